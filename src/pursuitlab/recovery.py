@@ -1,0 +1,150 @@
+"""`recover`: check the input, scale it, run a solver on it, and scale the answer back."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pursuitlab.algorithms import ALGORITHMS, resolve_options, whole
+
+if TYPE_CHECKING:
+    from pursuitlab.solvers.dictionary import Dictionary
+
+BATCH_VALUES = 1 << 19  # signals go to a solver in batches of about this many correlations
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The answer for one signal, or for a batch of S."""
+
+    x: NDArray[np.float64]  # (N,), or (N, S)
+    support: Any  # sorted indices, or a list of S such arrays
+    residual_norm: Any  # ‖y - Ax‖, or an array of S
+
+
+def recover(
+    A: ArrayLike, y: ArrayLike, K: int, algorithm: str = "omp", *, threads: int = 1, **options: Any
+) -> Recovery:
+    """Find a K-sparse x with y ≈ Ax, for y of shape (M,) or for each column of y of shape (M, S).
+
+    algorithm           options, with their defaults
+    omp, ols, sp
+    pomp                L=K
+    laols               L=K, depth=None (full), lookahead="omp" (or "ols")
+    sols                as laols, and gamma=0.5
+    bpdn                sigma=0, debias=True, solver="homotopy" (or "cvxpy")
+    lasso               lam=0, variant="lasso" (or "lars"), debias, solver
+    cosamp, htp
+    adaptive
+
+    The support has exactly K atoms and x is the least-squares fit on it. With `debias=False`, x
+    is the convex solution itself and the support is where it is not zero. Columns of A are scaled
+    to unit norm inside, and x comes back in the caller's units. `threads` share a batch's signals.
+    Bad input raises ValueError.
+    """
+    A, y = _real("A", A), _real("y", y)
+    if A.ndim != 2 or 0 in A.shape:
+        raise ValueError(f"A must be a matrix of shape (M, N), not of shape {A.shape}")
+    M, N = A.shape
+    if y.ndim not in (1, 2) or len(y) != M:
+        raise ValueError(f"A has {M} rows, so y must have shape ({M},) or ({M}, S), not {y.shape}")
+    K = whole("K", K, 1, min(M, N), "min(M, N)")
+    threads = whole("threads", threads, 1)
+    algorithm = str(algorithm).lower()
+    options = resolve_options(algorithm, K, options)
+
+    x, supports, norms = _recover(
+        A, y if y.ndim == 2 else y[:, None], K, algorithm, options, threads
+    )
+    if y.ndim == 1:
+        return Recovery(x[0], supports[0], float(norms[0]))
+    return Recovery(x.T, supports, norms)
+
+
+def _real(name: str, values: ArrayLike) -> np.ndarray:
+    if hasattr(values, "toarray"):
+        raise ValueError(f"{name} is a sparse matrix: pass {name}.toarray()")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries: fill them or leave them out")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not an array: {error}") from None
+    if array.dtype.kind not in "biuf":
+        kind = "complex" if array.dtype.kind == "c" else f"of type {array.dtype}"
+        raise ValueError(f"{name} must hold real numbers, but it is {kind}")
+    return array
+
+
+def _recover(
+    A: np.ndarray, y: np.ndarray, K: int, algorithm: str, options: dict[str, Any], threads: int
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    # Imported here, so that planning a study does not wait for numba.
+    from pursuitlab.solvers.dictionary import dictionaries, unit_columns
+
+    (M, N), S = A.shape, y.shape[1]
+    (atoms, atom_norms), (Y, y_norms) = unit_columns(A), unit_columns(y)
+    for name, norms in (("A", atom_norms), ("y", y_norms)):
+        if not np.isfinite(norms).all():
+            raise ValueError(f"{name} holds NaN or infinite values")
+    atom_norms[atom_norms == 0] = np.inf  # a zero atom's coefficient is zero
+
+    threads = max(1, min(threads, S))
+    convex = ALGORITHMS[algorithm].module == "convex"
+    reads = S * K * (2 if algorithm in ("omp", "ols", "pomp") else 6) // 2
+    # A path reads each row once, and needs the memory for itself.
+    own = dictionaries(atoms, M, reads, keep=not convex, threads=threads)
+    size = max(1, min(BATCH_VALUES // N, -(-S // threads)))
+    x, residual_norms = np.zeros((S, N)), np.empty(S)
+    supports: list[Any] = [None] * S
+
+    def work(thread: int) -> None:
+        for first in range(thread * size, S, threads * size):
+            part = slice(first, first + size)
+            supports[part], residual_norms[part] = _solve(
+                own[thread], Y[part], y_norms[part], atom_norms, K, algorithm, options, x[part]
+            )
+
+    if threads == 1:
+        work(0)
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, range(threads)))
+    return x, supports, residual_norms * y_norms
+
+
+def _solve(
+    D: "Dictionary",
+    Y: np.ndarray,
+    y_norms: np.ndarray,
+    atom_norms: np.ndarray,
+    K: int,
+    algorithm: str,
+    options: dict[str, Any],
+    x: np.ndarray,
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Write a batch's estimates to x; return the supports and the relative residual norms."""
+    from pursuitlab.solvers.dictionary import correlate
+    from pursuitlab.solvers.fit import final_fit
+
+    module = import_module(f"pursuitlab.solvers.{ALGORITHMS[algorithm].module}")
+    solver, C = getattr(module, algorithm), correlate(D, Y)
+    if "debias" not in options:
+        supports = solver(D, Y, C, K, **options)
+    else:
+        own = {name: value for name, value in options.items() if name != "debias"}
+        level = "sigma" if "sigma" in own else "lam"
+        # From ‖y‖ upwards either gives x = 0, so the ratio need not exceed 1.
+        own[level] = np.minimum(own[level], y_norms) / np.where(y_norms > 0, y_norms, 1.0)
+        X = solver(D, Y, C, **own)
+        if not options["debias"]:
+            X = X[:, : D.N]
+            x[:] = X * y_norms[:, None] / atom_norms
+            return list(map(np.flatnonzero, x)), np.linalg.norm(Y - X @ D.atoms, axis=1)
+        supports = module.heaviest(X, D.N, K)
+    values, norms = final_fit(D, Y, C, supports)
+    x[np.arange(len(x))[:, None], supports] = values * y_norms[:, None] / atom_norms[supports]
+    return list(supports), norms

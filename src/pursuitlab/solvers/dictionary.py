@@ -1,0 +1,109 @@
+"""The atoms, scaled to unit norm, and their Gram matrix G = AᵀA: whole, or a row when asked."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pursuitlab.solvers.jit import Floats, Ints, kernel, step
+from pursuitlab.solvers.rows import dot, fill, new_rows, width
+
+GRAM_BYTES = 256 << 20  # the most that rows of G may take, all threads together
+WHOLE_GRAM_GAIN = 5  # BLAS makes a row of the whole G about this much faster than we make one
+
+
+class Dictionary(NamedTuple):
+    M: int
+    N: int
+    atoms: Floats  # Aᵀ: an atom a row
+    gram: Floats  # the rows of G that are known
+    slot: Ints  # where in `gram` each atom's row is, or -1
+    owner: Ints  # whose row each slot holds, or -1
+    filled: Ints  # one number: how many rows have been computed on demand
+
+
+def unit_columns(A: np.ndarray) -> tuple[Floats, Floats]:
+    """The columns of A as padded unit-norm rows, and their norms. Zero columns stay zero.
+
+    A column that holds NaN or infinity gets a norm that is not finite.
+    """
+    M, N = A.shape
+    columns, norms = new_rows(N, M, np.empty), np.empty(N)
+    columns[:, :M] = A.T
+    _normalise(columns, M, norms)
+    return columns, norms
+
+
+@kernel
+def _normalise(columns: Floats, M: int, norms: Floats) -> None:
+    for j in range(len(columns)):
+        column = columns[j]
+        fill(column[M:], 0.0)
+        energy, unit = dot(column, column, M), 1.0
+        if not 1e-200 < energy < 1e200:  # the squares may have left the range of a double
+            unit = 1e-200 if energy < 1 else 1e200
+            for m in range(M):
+                column[m] /= unit
+            energy = dot(column, column, M)
+        norms[j] = unit * math.sqrt(energy)
+        scale = 1 / math.sqrt(energy) if energy > 0 else 0.0
+        for m in range(M):
+            column[m] *= scale
+
+
+def dictionaries(atoms: Floats, M: int, reads: int, keep: bool, threads: int) -> list[Dictionary]:
+    """A dictionary for each thread of a job that expects to read `reads` rows of G.
+
+    Unless `keep`, rows computed on demand are thrown away after use.
+    """
+    N = len(atoms)
+    room = GRAM_BYTES // (8 * width(N))
+    if room >= N and reads * WHOLE_GRAM_GAIN >= N:
+        gram = new_rows(N, N, np.empty)
+        np.matmul(atoms[:, :M], atoms[:, :M].T, out=gram[:, :N])
+        gram[:, N:] = 0
+        everyone = np.arange(N)
+        return [Dictionary(M, N, atoms, gram, everyone, everyone, np.zeros(1, np.int64))] * threads
+    slots = max(1, min(N, room // threads)) if keep else 1
+
+    def on_demand() -> Dictionary:
+        gram, slot, owner = new_rows(slots, N, np.empty), np.full(N, -1), np.full(slots, -1)
+        return Dictionary(M, N, atoms, gram, slot, owner, np.zeros(1, np.int64))
+
+    return [on_demand() for _ in range(threads)]
+
+
+def correlate(D: Dictionary, Y: Floats) -> Floats:
+    """Aᵀy for each signal, as a row that is ready to be searched."""
+    correlations = new_rows(len(Y), D.N, np.empty)
+    np.matmul(Y[:, : D.M], D.atoms[:, : D.M].T, out=correlations[:, : D.N])
+    correlations[:, D.N :] = np.nan
+    return correlations
+
+
+@step
+def gram_slot(D: Dictionary, j: int) -> int:
+    """Where row j of G is in `D.gram`, until the next call. The oldest row makes way."""
+    if D.slot[j] < 0:
+        slot = D.filled[0] % len(D.gram)
+        D.filled[0] += 1
+        if D.owner[slot] >= 0:
+            D.slot[D.owner[slot]] = -1
+        D.slot[j], D.owner[slot] = slot, j
+        row = D.gram[slot]
+        for i in range(D.N):
+            row[i] = dot(D.atoms[i], D.atoms[j], D.M)
+        fill(row[D.N :], 0.0)
+    return int(D.slot[j])
+
+
+@step
+def gram_entries(D: Dictionary, j: int, others: Ints, out: Floats) -> None:
+    """out = G[j, others], without computing the whole row."""
+    if D.slot[j] >= 0:
+        row = D.gram[D.slot[j]]
+        for i in range(len(others)):
+            out[i] = row[np.uint64(others[i])]
+    else:
+        for i in range(len(others)):
+            out[i] = dot(D.atoms[others[i]], D.atoms[j], D.M)

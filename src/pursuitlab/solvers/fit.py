@@ -1,0 +1,163 @@
+"""Least squares on a few atoms: by Cholesky on G, and by the pseudo-inverse where G won't do."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import objmode
+
+from pursuitlab.solvers.dictionary import Dictionary, gram_entries
+from pursuitlab.solvers.jit import Floats, Ints, kernel, python_step, step
+from pursuitlab.solvers.rows import (
+    add_multiple,
+    copy,
+    deflated,
+    dot,
+    fill,
+    new_row,
+    new_rows,
+    sort,
+    take_largest,
+)
+from pursuitlab.solvers.simd import LANES, store
+
+SMALLEST_PIVOT = 1e-5  # G squares the condition number; below this it has lost too many digits
+LARGEST_CORRECTION = 1e-7  # and so it has if refinement moves a coefficient further than this
+RANK_TOLERANCE = 1e-13  # singular values below this share of the largest are rounding
+
+
+class Fit(NamedTuple):
+    """Room for one fit."""
+
+    factor: Floats  # rows of QᵀA, in the columns of the atoms being fitted
+    weights: Floats
+    x: Floats  # the coefficients
+    r: Floats  # the residual
+    ranking: Ints
+
+
+def new_fit(D: Dictionary, size: int, fixed: int = 0) -> Fit:
+    """Room to fit `size` atoms beside `fixed` others."""
+    factor, weights = new_rows(fixed + size, size), np.zeros(fixed + size)
+    return Fit(factor, weights, new_row(size), new_row(D.M), np.zeros(size, np.int64))
+
+
+@step
+def factorise(D: Dictionary, fit: Fit, k: int, atoms: Ints) -> bool:
+    """Continue a Cholesky factor that has k rows with `atoms`; false if they are too dependent.
+
+    The diagonal holds reciprocals, and what lies left of it is scratch.
+    """
+    n = len(atoms)
+    if k + n > D.M:
+        return False
+    for i in range(n):
+        gram_entries(D, atoms[i], atoms[i:], fit.factor[k + i, i:])
+    for i in range(n):
+        row = fit.factor[k + i]
+        pivot = row[i]
+        for above in range(k + i):
+            fit.weights[above] = fit.factor[above, i]
+            pivot -= fit.weights[above] ** 2
+        if pivot < SMALLEST_PIVOT:
+            return False
+        scale = 1 / math.sqrt(pivot)
+        for at in range(i - i % LANES, n, LANES):
+            store(row, at, deflated(row, at, fit.weights, fit.factor, 0, k + i) * scale)
+        fill(row[:i], 0.0)
+        row[i] = scale
+    return True
+
+
+@step
+def substitute(R: Floats, n: int, x: Floats) -> None:
+    """x = (RᵀR)⁻¹ x"""
+    for i in range(n):
+        row = R[i]
+        x[i] = value = x[i] * row[i]
+        for j in range(np.uint64(i + 1), np.uint64(n)):
+            x[j] -= value * row[j]
+    for i in range(n - 1, -1, -1):
+        x[i] = value = x[i] * R[i, i]
+        for j in range(i):
+            x[j] -= value * R[j, i]
+
+
+def _least_norm(rows: Floats, M: int, y: Floats, fixed: Ints, atoms: Ints, x: Floats) -> None:
+    columns = rows[np.concatenate([fixed, atoms]), :M].T
+    x[: len(atoms)] = np.linalg.lstsq(columns, y[:M], RANK_TOLERANCE)[0][len(fixed) :]
+
+
+@python_step
+def pseudo_inverse(rows: Floats, M: int, y: Floats, fixed: Ints, atoms: Ints, x: Floats) -> None:
+    """x = the coefficients of `atoms` in the least-norm fit of y by `fixed` and `atoms`."""
+    with objmode():  # the rare path: compiling LAPACK's wrappers would triple the first wait
+        _least_norm(rows, M, y, fixed, atoms, x)
+
+
+@step
+def coefficients(D: Dictionary, fit: Fit, y: Floats, c: Floats, fixed: Ints, atoms: Ints) -> bool:
+    """Fit y by `fixed` and `atoms`, and leave the coefficients of `atoms` in `fit.x`.
+
+    c holds the correlations that `fixed` leaves, and `fit.factor` starts with its rows. The
+    result says whether the factor could be used.
+    """
+    k = len(fixed)
+    if not factorise(D, fit, k, atoms):
+        pseudo_inverse(D.atoms, D.M, y, fixed, atoms, fit.x)
+        return False
+    for i in range(len(atoms)):
+        fit.x[i] = c[atoms[i]]
+    substitute(fit.factor[k:], len(atoms), fit.x)
+    return True
+
+
+@step
+def keep_heaviest(fit: Fit, atoms: Ints, count: int) -> None:
+    """Move the `count` atoms with the largest coefficients to the front, in that order."""
+    fill(fit.x[len(atoms) :], np.nan)
+    take_largest(fit.x, len(atoms), fit.ranking[:count])
+    for rank in range(count):
+        fit.ranking[rank] = atoms[fit.ranking[rank]]
+    copy(fit.ranking, count, atoms)
+
+
+@step
+def residual(D: Dictionary, y: Floats, atoms: Ints, x: Floats, r: Floats) -> float:
+    """r = y - A[:, atoms] x; returns ‖r‖²."""
+    copy(y, len(r), r)
+    for i in range(len(atoms)):
+        add_multiple(r, -x[i], D.atoms[atoms[i]], D.M)
+    return dot(r, r, D.M)
+
+
+def final_fit(D: Dictionary, Y: Floats, C: Floats, supports: Ints) -> tuple[Floats, Floats]:
+    """Sort each signal's support in place; return its coefficients and the residual's norm."""
+    S, K = supports.shape
+    values, norms = np.empty((S, K)), np.empty(S)
+    _final_fit(D, new_fit(D, K), Y, C, supports, values, norms)
+    return values, norms
+
+
+@kernel
+def _final_fit(
+    D: Dictionary, fit: Fit, Y: Floats, C: Floats, supports: Ints, values: Floats, norms: Floats
+) -> None:
+    K = supports.shape[1]
+    for s in range(len(Y)):
+        y, support, x = Y[s], supports[s], values[s]
+        sort(support)
+        factored = coefficients(D, fit, y, C[s], support[:0], support)
+        copy(fit.x, K, x)
+        if factored:  # a step of iterative refinement on A wins back the digits that G lost
+            residual(D, y, support, x, fit.r)
+            for i in range(K):
+                fit.x[i] = dot(D.atoms[support[i]], fit.r, D.M)
+            substitute(fit.factor, K, fit.x)
+            correction = 0.0
+            for i in range(K):
+                x[i] += fit.x[i]
+                correction = max(correction, abs(fit.x[i]))
+            if correction > LARGEST_CORRECTION:
+                pseudo_inverse(D.atoms, D.M, y, support[:0], support, x)
+        norms[s] = math.sqrt(residual(D, y, support, x, fit.r))

@@ -1,0 +1,72 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import binding
+from numba.core.codegen import get_host_cpu_features
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No "nnan": NaN marks the atoms that are out of the running.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def step(function: F) -> F:
+    """Compile a part of a kernel. It cannot allocate, so it need not count references."""
+    return cast(F, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def python_step(function: F) -> F:
+    """Compile a part of a kernel that calls back into Python."""
+    return cast(F, numba.njit(function, _nrt=True, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    compiled = numba.njit(function, _nrt=False, nogil=True, **_OPTIONS)
+    if folder := cache_folder():
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return cast(F, compiled)
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for this very source, compiler and processor, if there is one.
+
+    numba watches only a kernel's own file, so it would miss an edit to a step that the kernel
+    calls. And with one build a folder, concurrent jobs can only write the same thing.
+    """
+    build = (numba.__version__, numba.config.CPU_NAME, numba.config.CPU_FEATURES)
+    host = (binding.get_host_cpu_name(), get_host_cpu_features())
+    digest = hashlib.sha256(repr((build, host)).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    homes = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
+        Path(__file__).parent / "__pycache__",
+    ]
+    for home in filter(None, homes):
+        folder = Path(home, "pursuitlab", digest.hexdigest()[:16])
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None

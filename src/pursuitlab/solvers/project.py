@@ -1,0 +1,27 @@
+"""Projection-based selection: the paper's Algorithms 1 and 5."""
+
+import numpy as np
+
+from pursuitlab.solvers.basis import Basis
+from pursuitlab.solvers.dictionary import Dictionary
+from pursuitlab.solvers.fit import Fit, coefficients, keep_heaviest
+from pursuitlab.solvers.jit import Floats, Ints, step
+from pursuitlab.solvers.rows import sort
+
+
+@step
+def project(
+    D: Dictionary, basis: Basis, fit: Fit, y: Floats, k: int, candidates: Ints, survivors: int
+) -> int:
+    """Fit y by level k's support and all the candidates, and rank those by coefficient.
+
+    The best `survivors` move to the front; returns how many there are.
+    """
+    sort(candidates)  # so that a tie goes to the lower index
+    for i in range(k):
+        for n in range(len(candidates)):
+            fit.factor[i, n] = basis.rows[i, np.uint64(candidates[n])]
+    coefficients(D, fit, y, basis.correlations[k], basis.support[:k], candidates)
+    survivors = min(survivors, len(candidates))
+    keep_heaviest(fit, candidates, survivors)
+    return survivors

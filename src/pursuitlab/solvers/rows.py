@@ -1,0 +1,134 @@
+"""Padded rows of doubles, and the few operations that every solver does on them.
+
+A row of length n is padded to whole vectors. Rows that are searched hold NaN in the padding, and
+for each atom that may not be chosen: NaN survives every update and never wins a comparison.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pursuitlab.solvers.jit import Floats, Ints, step
+from pursuitlab.solvers.simd import (
+    LANES,
+    broadcast,
+    first_at_least,
+    larger,
+    largest,
+    load,
+    magnitude,
+    store,
+    total,
+)
+
+# With ‖y‖ = 1, correlations or coefficients this close are equal, and the lower index wins.
+# Without it, rounding would decide the exact ties of ±1 and Hadamard matrices.
+TIE = 1e-11
+# With ‖y‖ = 1, squared residuals this close are equal.
+RESIDUAL_TIE = 1e-12
+
+_CACHE_LINE = 8  # doubles
+
+
+def width(n: int) -> int:
+    """A row's length with padding. The odd cache line keeps rows off each other's cache sets."""
+    return -(-n // LANES) * LANES + _CACHE_LINE
+
+
+def new_rows(count: int, n: int, make: Any = np.zeros) -> Floats:
+    """`count` padded rows of length n, each starting on a cache line."""
+    size = count * width(n)
+    block: Floats = make(size + _CACHE_LINE)
+    start = -(block.ctypes.data // 8) % _CACHE_LINE
+    return block[start : start + size].reshape(count, width(n))
+
+
+def new_row(n: int) -> Floats:
+    row: Floats = new_rows(1, n)[0]
+    return row
+
+
+@step
+def fill(row: Floats, value: float) -> None:
+    for j in range(len(row)):
+        row[j] = value
+
+
+@step
+def copy(source: Any, n: int, target: Any) -> None:
+    for j in range(np.uint64(n)):
+        target[j] = source[j]
+
+
+@step
+def open_search(source: Floats, n: int, target: Floats) -> None:
+    """Copy n values, and put the padding out of the running."""
+    copy(source, n, target)
+    fill(target[n:], np.nan)
+
+
+@step
+def dot(a: Floats, b: Floats, n: int) -> float:
+    sums = broadcast(0.0)
+    for at in range(0, n, LANES):
+        sums += load(a, at) * load(b, at)
+    return float(total(sums))
+
+
+@step
+def add_multiple(row: Floats, factor: float, other: Floats, n: int) -> None:
+    """row += factor · other"""
+    for at in range(0, n, LANES):
+        store(row, at, load(row, at) + factor * load(other, at))
+
+
+@step
+def sweep(n: int, turn: int) -> range:
+    """Where a row's vectors start, backwards on odd turns: a pass begins on what is still cached."""
+    return range((n - 1) // LANES * LANES, -1, -LANES) if turn & 1 else range(0, n, LANES)
+
+
+@step
+def deflated(row: Floats, at: int, weights: Floats, rows: Floats, first: int, last: int) -> Any:
+    """One vector of row - Σ weights[i] rows[i], for i in range(first, last). The hot loop."""
+    rest = load(row, at)
+    for i in range(first, last):
+        rest -= weights[np.uint64(i)] * load(rows[np.uint64(i)], at)
+    return rest
+
+
+@step
+def peak(row: Floats, n: int) -> float:
+    """The largest magnitude."""
+    peaks = broadcast(0.0)
+    for at in range(0, n, LANES):
+        peaks = larger(magnitude(load(row, at)), peaks)
+    return float(largest(peaks))
+
+
+@step
+def first_reaching(row: Floats, n: int, level: float) -> int:
+    """The lowest index whose magnitude is at least `level`; 0 if all is NaN."""
+    for at in range(0, n, LANES):
+        lane = first_at_least(magnitude(load(row, at)), level)
+        if lane < LANES:
+            return int(at + lane)
+    return 0
+
+
+@step
+def take_largest(row: Floats, n: int, taken: Ints) -> None:
+    """Fill `taken` with the indices of the largest magnitudes, in order, and strike them out."""
+    for rank in range(len(taken)):
+        taken[rank] = first_reaching(row, n, peak(row, n) - TIE)
+        row[taken[rank]] = np.nan
+
+
+@step
+def sort(indices: Ints) -> None:
+    for i in range(1, len(indices)):
+        index = indices[i]
+        while i > 0 and indices[i - 1] > index:
+            indices[i] = indices[i - 1]
+            i -= 1
+        indices[i] = index

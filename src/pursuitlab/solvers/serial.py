@@ -1,0 +1,116 @@
+"""OMP, OLS, POMP, LAOLS and SOLS: one loop that adds an atom K times.
+
+They differ only in how they choose the atom:
+
+              shortlist    project, and keep    look ahead
+    OMP, OLS  1
+    POMP      L            1
+    LAOLS     L                                 yes
+    SOLS      L            L - ⌊gamma L⌋        yes
+"""
+
+import math
+
+import numpy as np
+
+from pursuitlab.solvers.basis import Basis, best_atom, grow, new_basis, start
+from pursuitlab.solvers.dictionary import Dictionary, gram_slot
+from pursuitlab.solvers.fit import Fit, new_fit
+from pursuitlab.solvers.jit import Floats, Ints, kernel, step
+from pursuitlab.solvers.look_ahead import Memory, forget, look_ahead, new_memory
+from pursuitlab.solvers.project import project
+from pursuitlab.solvers.rows import copy, peak, take_largest
+
+
+def omp(D: Dictionary, Y: Floats, C: Floats, K: int) -> Ints:
+    """Add the atom most correlated with the residual."""
+    return _pursue(D, Y, C, K)
+
+
+def ols(D: Dictionary, Y: Floats, C: Floats, K: int) -> Ints:
+    """Add the atom that leaves the smallest residual after the fit."""
+    return _pursue(D, Y, C, K, by_residual=True)
+
+
+def pomp(D: Dictionary, Y: Floats, C: Floats, K: int, L: int) -> Ints:
+    """Fit the L best correlated atoms with the support; add the one that weighs most."""
+    return _pursue(D, Y, C, K, L)
+
+
+def laols(
+    D: Dictionary, Y: Floats, C: Floats, K: int, L: int, depth: int | None, lookahead: str
+) -> Ints:
+    """Run on from each of the L best correlated atoms; add the one that ends best."""
+    return sols(D, Y, C, K, L, 0.0, depth, lookahead)
+
+
+def sols(
+    D: Dictionary,
+    Y: Floats,
+    C: Floats,
+    K: int,
+    L: int,
+    gamma: float,
+    depth: int | None,
+    lookahead: str,
+) -> Ints:
+    """As LAOLS, after POMP's fit has struck out the share gamma of the candidates."""
+    survivors = max(1, L - math.floor(gamma * L + 1e-9))  # in doubles, 0.58 * 50 is below 29
+    steps = K if depth is None else min(depth, K)
+    return _pursue(D, Y, C, K, L, survivors, steps, by_residual=lookahead == "ols" and L > 1)
+
+
+def _pursue(
+    D: Dictionary,
+    Y: Floats,
+    C: Floats,
+    K: int,
+    L: int = 1,
+    survivors: int = 1,
+    depth: int = 0,
+    by_residual: bool = False,
+) -> Ints:
+    supports = np.empty((len(Y), K), np.int64)
+    basis, fit = new_basis(D, K, by_residual), new_fit(D, L, fixed=K)
+    memory = new_memory(D, K, survivors, depth)
+    _serial(D, basis, fit, memory, np.zeros(L, np.int64), survivors, Y, C, supports)
+    return supports
+
+
+@kernel
+def _serial(
+    D: Dictionary,
+    basis: Basis,
+    fit: Fit,
+    memory: Memory,
+    room: Ints,
+    survivors: int,
+    Y: Floats,
+    C: Floats,
+    supports: Ints,
+) -> None:
+    K, L = len(basis.support), len(room)
+    for s in range(len(Y)):
+        start(basis, C[s])
+        forget(memory)
+        top = peak(C[s], D.N)
+        for k in range(K):
+            candidates = room[: min(L, D.N - k)]
+            if L == 1:
+                candidates[0] = best_atom(basis, D.N, k, top)
+            else:
+                shortlist(basis, D.N, k, candidates)
+            if survivors < L:
+                candidates = candidates[: project(D, basis, fit, Y[s], k, candidates, survivors)]
+            j = candidates[0] if survivors == 1 else look_ahead(D, basis, memory, k, candidates)
+            basis.support[k] = j
+            if k + 1 < K:
+                top = grow(basis, D.N, k, j, D.gram[gram_slot(D, j)], 0)
+        copy(basis.support, K, supports[s])
+
+
+@step
+def shortlist(basis: Basis, N: int, k: int, candidates: Ints) -> None:
+    """Fill `candidates` with the atoms best correlated with the residual, the best first."""
+    copy(basis.correlations[k], len(basis.scores), basis.scores)
+    take_largest(basis.scores, N, candidates)

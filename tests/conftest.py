@@ -1,0 +1,10 @@
+import os
+
+from hypothesis import settings
+
+# Before numpy loads: the tests run in parallel already.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")

@@ -1,0 +1,39 @@
+"""Small problems, friendly and awkward."""
+
+import numpy as np
+from scipy.linalg import hadamard
+
+
+def unit(A):
+    norms = np.linalg.norm(A, axis=0)
+    return A / np.where(norms > 0, norms, 1)
+
+
+def matrix(kind, M, N, rng):
+    if kind == "signs":
+        return unit(rng.choice([-1.0, 1.0], (M, N)))
+    if kind == "hadamard":
+        return unit(np.hstack([np.eye(16), hadamard(16)]))
+    A = rng.standard_normal((M, N))
+    if kind == "duplicates":
+        A[:, N // 2 :] = -A[:, : N - N // 2]
+    if kind == "zeros":
+        A[:, ::3] = 0
+    if kind == "correlated":
+        for j in range(1, N):
+            A[:, j] = 0.95 * A[:, j - 1] + 0.3 * A[:, j]
+    return unit(A)
+
+
+KINDS = ["gaussian", "signs", "hadamard", "duplicates", "zeros", "correlated"]
+
+
+def problem(M=24, N=60, K=5, S=6, sigma=0.0, kind="gaussian", binary=False, seed=0):
+    """A with unit-norm columns, x of shape (N, S), and y."""
+    rng = np.random.default_rng(seed)
+    A = matrix(kind, M, N, rng)
+    M, N = A.shape
+    x = np.zeros((N, S))
+    for column in x.T:
+        column[rng.choice(N, K, replace=False)] = 1 if binary else rng.standard_normal(K)
+    return A, x, A @ x + sigma * rng.standard_normal((M, S))

@@ -1,0 +1,120 @@
+"""The homotopy against optimality conditions, cvxpy, a linear program and scikit-learn."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import KINDS, problem
+from scipy.optimize import linprog
+from sklearn.linear_model import lars_path
+
+from pursuitlab import recover
+
+problems = st.builds(
+    problem,
+    M=st.integers(8, 70),
+    N=st.integers(10, 90),
+    K=st.integers(1, 8),
+    S=st.just(3),
+    sigma=st.sampled_from([0, 0.05]),
+    kind=st.sampled_from(KINDS),
+    binary=st.booleans(),
+    seed=st.integers(0, 10**6),
+)
+
+
+def raw(A, y, name, **options):
+    return recover(A, y, 1, name, debias=False, **options).x
+
+
+def assert_stationary(A, y, x, lam):
+    c = A.T @ (y - A @ x)
+    assert np.abs(c).max() <= lam + 1e-8
+    np.testing.assert_allclose(c[x != 0], lam * np.sign(x[x != 0]), atol=1e-8)
+
+
+@given(problems, st.sampled_from([1e-4, 0.02, 0.25, 1.0, 50.0]))
+def test_lasso_meets_its_optimality_conditions(instance, lam):
+    A, _, Y = instance
+    for y, x in zip(Y.T, raw(A, Y, "lasso", lam=lam).T, strict=True):
+        assert_stationary(A, y, x, lam)
+
+
+@given(problems, st.sampled_from([0.07, 0.2]))
+def test_bpdn_is_a_lasso_solution_on_the_bound(instance, sigma):
+    A, _, Y = instance
+    bound = sigma**2 * (len(A) + 2 * np.sqrt(2 * len(A)))
+    for y, x in zip(Y.T, raw(A, Y, "bpdn", sigma=sigma).T, strict=True):
+        r = y - A @ x
+        assert r @ r == pytest.approx(min(bound, y @ y), rel=1e-8)
+        assert_stationary(A, y, x, np.abs(A.T @ r).max())
+
+
+@given(problems)
+def test_bp_has_the_least_norm_of_the_linear_program(instance):
+    A, _, Y = instance
+    for y, x in zip(Y.T, raw(A, Y, "bpdn").T, strict=True):
+        reachable = A @ np.linalg.lstsq(A, y)[0]
+        program = linprog(np.ones(2 * A.shape[1]), A_eq=np.hstack([A, -A]), b_eq=reachable)
+        np.testing.assert_allclose(A @ x, reachable, atol=1e-7)
+        assert np.abs(x).sum() == pytest.approx(program.fun, rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("bpdn", {}), ("bpdn", {"sigma": 0.05}), ("lasso", {}), ("lasso", {"lam": 0.1})],
+    ids=str,
+)
+@pytest.mark.parametrize(("M", "N"), [(30, 80), (40, 12)])
+def test_cvxpy_agrees(name, options, M, N):
+    A, _, y = problem(M, N, S=3, sigma=0.05)
+    A = A * np.linspace(0.5, 3, N)
+    np.testing.assert_allclose(
+        raw(A, y, name, **options), raw(A, y, name, solver="cvxpy", **options), atol=2e-4
+    )
+    ours, theirs = (recover(A, y, 3, name, solver=s, **options).x for s in ("homotopy", "cvxpy"))
+    np.testing.assert_allclose(ours, theirs, atol=1e-10)
+
+
+def test_a_long_path_matches_scikit_learn():
+    A, _, Y = problem(100, 500, 20, S=3, sigma=0.05)
+    for y, x in zip(Y.T, raw(A, Y, "lasso", lam=1e-3).T, strict=True):
+        expected = lars_path(A, y, method="lasso", alpha_min=1e-3 / 100, return_path=False)[2]
+        np.testing.assert_allclose(x, expected, atol=1e-7)
+
+
+def literal_lars(A, y):
+    """Efron et al.'s least-angle steps, until there are M atoms."""
+    x, active = np.zeros(A.shape[1]), [int(np.argmax(np.abs(A.T @ y)))]
+    while len(active) < len(A):
+        c = A.T @ (y - A @ x)
+        d = np.linalg.solve(A[:, active].T @ A[:, active], np.sign(c[active]))
+        a, level = A.T @ A[:, active] @ d, abs(c[active[0]])
+        others = [j for j in range(A.shape[1]) if j not in active]
+        steps = [((level - s * c[j]) / (1 - s * a[j]), j) for j in others for s in (1, -1)]
+        length, j = min(step for step in steps if step[0] > 0)
+        x[active] += length * d
+        active.append(j)
+    x[active] = np.linalg.solve(A[:, active], y)
+    return x
+
+
+def test_lars_never_drops_an_atom():
+    A, _, Y = problem(S=5, sigma=0.1)
+    lars = raw(A, Y, "lasso", variant="lars")
+    np.testing.assert_allclose(lars.T, [literal_lars(A, y) for y in Y.T], atol=1e-7)
+    assert not np.allclose(lars, raw(A, Y, "lasso"), atol=1e-3)
+
+
+def test_debiasing_fits_the_largest_amplitudes():
+    A, _, Y = problem(sigma=0.03)
+    result = recover(A, Y, 3, "bpdn", sigma=0.03)
+    for s, x in enumerate(raw(A, Y, "bpdn", sigma=0.03).T):
+        support = np.sort(np.argsort(-np.abs(x), kind="stable")[:3])
+        np.testing.assert_array_equal(result.support[s], support)
+        np.testing.assert_allclose(result.x[support, s], np.linalg.lstsq(A[:, support], Y[:, s])[0])
+
+
+def test_clean_lasso_is_basis_pursuit():
+    A, _, y = problem(K=9)
+    np.testing.assert_array_equal(recover(A, y, 9, "lasso").x, recover(A, y, 9, "bpdn").x)

@@ -1,0 +1,177 @@
+"""`recover` on input as it really comes, good and bad."""
+
+import literal
+import numpy as np
+import pytest
+import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import KINDS, problem, unit
+
+from pursuitlab import recover, recovery
+from pursuitlab.algorithms import ALGORITHMS
+
+every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
+
+
+def assert_is_a_fit(A, y, K, result, tolerance=1e-9):
+    assert np.isfinite(result.x).all()
+    assert len(set(result.support)) == K
+    assert list(result.support) == sorted(result.support)
+    assert set(np.flatnonzero(result.x)) <= set(result.support)
+    columns = A[:, result.support]
+    best = np.linalg.norm(y - columns @ np.linalg.lstsq(columns, y, rcond=1e-13)[0])
+    assert result.residual_norm == pytest.approx(best, abs=tolerance)
+    assert result.residual_norm == pytest.approx(np.linalg.norm(y - A @ result.x), abs=tolerance)
+
+
+@every_algorithm
+def test_an_easy_signal_comes_back_to_rounding(name):
+    A, x, y = problem(M=50, N=80, K=4)
+    result = recover(A, y, 4, name)
+    np.testing.assert_allclose(result.x, x, atol=1e-14)
+    assert result.residual_norm.shape == (6,)
+    assert [s.tolist() for s in result.support] == [np.flatnonzero(c).tolist() for c in x.T]
+
+
+@every_algorithm
+def test_batches_threads_and_single_signals_agree(name, monkeypatch):
+    A, _, y = problem(S=11, sigma=0.1)
+    singles = np.transpose([recover(A, column, 5, name).x for column in y.T])
+    np.testing.assert_allclose(recover(A, y, 5, name).x, singles, atol=1e-12)
+    monkeypatch.setattr(recovery, "BATCH_VALUES", 130)
+    np.testing.assert_allclose(recover(A, y, 5, name, threads=3).x, singles, atol=1e-12)
+    assert recover(A, y[:, :0], 5, name).x.shape == (60, 0)
+
+
+@every_algorithm
+@pytest.mark.parametrize("a", [1e-170, 1e-12, 1e12, 1e170])
+@pytest.mark.parametrize("b", [1e-120, 1e-12, 1e12])
+def test_units_do_not_matter(name, a, b):
+    A, _, y = problem(sigma=0.05)
+    units = a * np.geomspace(1e-3, 1e3, 60)
+    level = {"bpdn": "sigma", "lasso": "lam"}.get(name)
+    plain = recover(A, y, 5, name, **({level: 0.05} if level else {}))
+    scaled = recover(A * units, y * b, 5, name, **({level: 0.05 * b} if level else {}))
+    np.testing.assert_allclose(scaled.x * units[:, None] / b, plain.x, atol=1e-10)
+    np.testing.assert_allclose(scaled.residual_norm / b, plain.residual_norm)
+
+
+def read_only(array):
+    array = array.astype(float)
+    array.flags.writeable = False
+    return array
+
+
+@every_algorithm
+@pytest.mark.parametrize(
+    "convert",
+    [
+        np.int8,
+        np.float32,
+        np.asfortranarray,
+        read_only,
+        np.ndarray.tolist,
+        lambda a: a.astype(">f8"),
+    ],
+)
+def test_any_real_array_will_do_and_is_left_alone(name, convert):
+    rng = np.random.default_rng(1)
+    A, y = rng.integers(-100, 100, (20, 45)), rng.integers(-100, 100, (20, 3))
+    given_A, given_y = convert(A), convert(y)
+    expected = recover(A.astype(float), y.astype(float), 4, name).x
+    np.testing.assert_array_equal(recover(given_A, given_y, 4, name).x, expected)
+    np.testing.assert_array_equal(given_A, A)
+    np.testing.assert_array_equal(given_y, y)
+
+
+@every_algorithm
+def test_nothing_measured_or_nothing_to_measure_with(name):
+    A, _, y = problem()
+    silent = recover(A, np.zeros(24), 5, name)
+    assert not silent.x.any()
+    assert (silent.support.tolist(), silent.residual_norm) == ([0, 1, 2, 3, 4], 0)
+    blind = recover(np.zeros_like(A), y[:, 0], 5, name)
+    assert not blind.x.any()
+    assert blind.residual_norm == pytest.approx(np.linalg.norm(y[:, 0]))
+
+
+@every_algorithm
+def test_a_signal_sparser_than_k(name):
+    A, x, y = problem(M=40, K=2)
+    np.testing.assert_allclose(recover(A, y, 8, name).x, x, atol=1e-12)
+
+
+@every_algorithm
+@given(st.data())
+def test_the_answer_is_always_the_fit_on_k_atoms(name, data):
+    M, N = data.draw(st.integers(1, 40)), data.draw(st.integers(2, 70))
+    kind, seed = data.draw(st.sampled_from(KINDS)), data.draw(st.integers(0, 10**6))
+    sigma, binary = data.draw(st.sampled_from([0, 0.1])), data.draw(st.booleans())
+    A, _, y = problem(M, N, min(N, 4), 1, sigma, kind, binary, seed)
+    K = data.draw(st.integers(1, min(A.shape)))
+    assert_is_a_fit(A, y[:, 0], K, recover(A, y[:, 0], K, name))
+
+
+@every_algorithm
+@pytest.mark.parametrize("angle", [1e-3, 1e-5, 1e-6, 1e-7, 1e-9, 1e-12])
+def test_nearly_dependent_columns(name, angle):
+    rng = np.random.default_rng(2)
+    for _ in range(10):
+        A = rng.standard_normal((40, 60))
+        A[:, 30:] = A[:, :30] + angle * A[:, 30:]
+        A = unit(A)
+        y = A[:, [3, 33, 10, 47]] @ [1.0, 2.0, -1.5, 1.0]
+        result = recover(A, y, 6, name)
+        assert_is_a_fit(A, y, 6, result, tolerance=1e-8 + 1e-14 * np.abs(result.x).max())
+        if name == "pomp" and angle >= 1e-5:
+            assert result.support.tolist() == literal.pomp(A, y, 6, L=6)
+        # By their definitions, these three take twins with huge opposite coefficients for atoms.
+        if name not in ("pomp", "htp", "cosamp"):
+            assert result.residual_norm < 10 * angle
+
+
+@pytest.mark.parametrize("degree", [5, 8, 11])
+def test_an_ill_conditioned_fit_is_as_good_as_one_on_a_itself(degree):
+    A = np.vander(np.linspace(0, 1, 40), degree)
+    x = np.arange(1.0, degree + 1)
+    error = np.abs(recover(A, A @ x, degree).x - x).max()
+    assert error < 100 * np.linalg.cond(A) * np.finfo(float).eps
+
+
+A, _, Y = problem()
+y = Y[:, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((np.where(A > 0.5, np.nan, A), y, 5), {}, "A holds NaN or infinite"),
+        ((A, np.full(24, np.inf), 5), {}, "y holds NaN or infinite"),
+        ((A + 0j, y, 5), {}, "A must hold real numbers, but it is complex"),
+        ((A, ["a"] * 24, 5), {}, "y must hold real numbers"),
+        ((A, [[1], [1, 2]], 5), {}, "y is not an array"),
+        ((scipy.sparse.csr_array(A), y, 5), {}, "sparse matrix"),
+        ((A, np.ma.masked_less(y, 0), 5), {}, "masked"),
+        ((y, y, 5), {}, "A must be a matrix"),
+        ((A, Y.T, 5), {}, r"A has 24 rows, so y must have shape \(24,\)"),
+        ((A, y, 0), {}, "K must be a whole number from 1 to min"),
+        ((A, y, 25), {}, "= 24, not 25"),
+        ((A, y, 2.5), {}, "K must be a whole"),
+        ((A, y, True), {}, "K must be a whole"),
+        ((A, y, 5, "laosl"), {}, "did you mean laols"),
+        ((A, y, 5, "oracle"), {}, "in studies only"),
+        ((A, y, 5, "omp"), {"L": 3}, "omp has no option 'L'"),
+        ((A, y, 5, "sols"), {"gama": 0.1}, "did you mean gamma"),
+        ((A, y, 5, "pomp"), {"L": 6}, "L must be a whole number from 1 to K = 5"),
+        ((A, y, 5, "sols"), {"gamma": 1}, "gamma must be a number, at least 0 and below 1"),
+        ((A, y, 5, "laols"), {"depth": -1}, "depth"),
+        ((A, y, 5, "bpdn"), {"sigma": np.nan}, "sigma must be"),
+        ((A, y, 5, "bpdn"), {"debias": "no"}, "debias must be true or false"),
+        ((A, y, 5, "lasso"), {"variant": "lars", "solver": "cvxpy"}, "no convex problem"),
+        ((A, y, 5), {"threads": 0}, "threads must be"),
+    ],
+)
+def test_bad_input_is_named(arguments, options, message):
+    with pytest.raises(ValueError, match=message):
+        recover(*arguments, **options)
