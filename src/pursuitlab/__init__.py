@@ -1,5 +1,6 @@
-"""Sparse recovery: `recover` solves y = Ax + w for a K-sparse x."""
+"""Sparse recovery: `recover` solves y = Ax + w, and `instance` rebuilds one trial of a study."""
 
+from pursuitlab.problems import instance
 from pursuitlab.recovery import Recovery, recover
 
-__all__ = ["Recovery", "recover"]
+__all__ = ["Recovery", "instance", "recover"]

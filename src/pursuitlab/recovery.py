@@ -1,5 +1,6 @@
 """`recover`: check the input, scale it, run a solver on it, and scale the answer back."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import import_module
@@ -79,11 +80,42 @@ def _real(name: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
+def fit_supports(A: np.ndarray, y: np.ndarray, supports: np.ndarray) -> tuple[Any, Any]:
+    """Least squares for each column of y on its row of `supports`: x a row, and residual norms."""
+
+    def given(D: "Dictionary", Y: np.ndarray, C: np.ndarray, part: slice, _: Any) -> np.ndarray:
+        return supports[part].copy()
+
+    x, _, norms = _in_batches(A, y, given, reads=0, keep=False, threads=1)
+    return x, norms
+
+
 def _recover(
     A: np.ndarray, y: np.ndarray, K: int, algorithm: str, options: dict[str, Any], threads: int
 ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    module = import_module(f"pursuitlab.solvers.{ALGORITHMS[algorithm].module}")
+    solver, convex = getattr(module, algorithm), "debias" in options
+
+    def solve(D: "Dictionary", Y: np.ndarray, C: np.ndarray, _: slice, norms: np.ndarray) -> Any:
+        # Levels come in the units of y. From ‖y‖ upwards either gives x = 0.
+        levels = {
+            name: np.minimum(options[name], norms) / np.where(norms > 0, norms, 1.0)
+            for name in {"sigma", "lam"} & set(options)
+        }
+        return solver(D, Y, C, K, **options | levels)
+
+    reads = y.shape[1] * K * (1 if algorithm in ("omp", "ols", "pomp") else 3)
+    # A convex path reads each row of G once, and needs the memory for itself.
+    return _in_batches(A, y, solve, reads, not convex, threads)
+
+
+def _in_batches(
+    A: np.ndarray, y: np.ndarray, solve: Callable[..., Any], reads: int, keep: bool, threads: int
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Run `solve` at unit norms. It returns supports, which are then fitted, or whole estimates."""
     # Imported here, so that planning a study does not wait for numba.
-    from pursuitlab.solvers.dictionary import dictionaries, unit_columns
+    from pursuitlab.solvers.dictionary import correlate, dictionaries, unit_columns
+    from pursuitlab.solvers.fit import final_fit
 
     (M, N), S = A.shape, y.shape[1]
     (atoms, atom_norms), (Y, y_norms) = unit_columns(A), unit_columns(y)
@@ -93,58 +125,29 @@ def _recover(
     atom_norms[atom_norms == 0] = np.inf  # a zero atom's coefficient is zero
 
     threads = max(1, min(threads, S))
-    convex = ALGORITHMS[algorithm].module == "convex"
-    reads = S * K * (2 if algorithm in ("omp", "ols", "pomp") else 6) // 2
-    # A path reads each row once, and needs the memory for itself.
-    own = dictionaries(atoms, M, reads, keep=not convex, threads=threads)
+    own = dictionaries(atoms, M, reads, keep, threads)
     size = max(1, min(BATCH_VALUES // N, -(-S // threads)))
-    x, residual_norms = np.zeros((S, N)), np.empty(S)
+    x, residuals = np.zeros((S, N)), np.empty(S)
     supports: list[Any] = [None] * S
 
     def work(thread: int) -> None:
+        D = own[thread]
         for first in range(thread * size, S, threads * size):
             part = slice(first, first + size)
-            supports[part], residual_norms[part] = _solve(
-                own[thread], Y[part], y_norms[part], atom_norms, K, algorithm, options, x[part]
-            )
+            C, units = correlate(D, Y[part]), y_norms[part, None]
+            found = solve(D, Y[part], C, part, y_norms[part])
+            if found.dtype.kind == "i":
+                values, residuals[part] = final_fit(D, Y[part], C, found)
+                x[part][np.arange(len(C))[:, None], found] = values * units / atom_norms[found]
+                supports[part] = found
+            else:
+                residuals[part] = np.linalg.norm((Y[part] - found @ atoms)[:, :M], axis=1)
+                x[part] = found * units / atom_norms
+                supports[part] = map(np.flatnonzero, x[part])
 
     if threads == 1:
         work(0)
     else:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(work, range(threads)))
-    return x, supports, residual_norms * y_norms
-
-
-def _solve(
-    D: "Dictionary",
-    Y: np.ndarray,
-    y_norms: np.ndarray,
-    atom_norms: np.ndarray,
-    K: int,
-    algorithm: str,
-    options: dict[str, Any],
-    x: np.ndarray,
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Write a batch's estimates to x; return the supports and the relative residual norms."""
-    from pursuitlab.solvers.dictionary import correlate
-    from pursuitlab.solvers.fit import final_fit
-
-    module = import_module(f"pursuitlab.solvers.{ALGORITHMS[algorithm].module}")
-    solver, C = getattr(module, algorithm), correlate(D, Y)
-    if "debias" not in options:
-        supports = solver(D, Y, C, K, **options)
-    else:
-        own = {name: value for name, value in options.items() if name != "debias"}
-        level = "sigma" if "sigma" in own else "lam"
-        # From ‖y‖ upwards either gives x = 0, so the ratio need not exceed 1.
-        own[level] = np.minimum(own[level], y_norms) / np.where(y_norms > 0, y_norms, 1.0)
-        X = solver(D, Y, C, **own)
-        if not options["debias"]:
-            X = X[:, : D.N]
-            x[:] = X * y_norms[:, None] / atom_norms
-            return list(map(np.flatnonzero, x)), np.linalg.norm(Y - X @ D.atoms, axis=1)
-        supports = module.heaviest(X, D.N, K)
-    values, norms = final_fit(D, Y, C, supports)
-    x[np.arange(len(x))[:, None], supports] = values * y_norms[:, None] / atom_norms[supports]
-    return list(supports), norms
+    return x, supports, residuals * y_norms

@@ -1,4 +1,4 @@
-"""BPDN and LASSO. Unlike the pursuits they return whole estimates, not supports.
+"""BPDN and LASSO. With `debias` they return supports, as the pursuits do, and else estimates.
 
 `sigma` and `lam` have a value for each signal, in the units in which that signal has norm 1.
 """
@@ -13,15 +13,28 @@ from pursuitlab.solvers.jit import Floats, Ints, kernel
 from pursuitlab.solvers.rows import new_row, open_search, take_largest
 
 
-def bpdn(D: Dictionary, Y: Floats, C: Floats, sigma: Floats, solver: str) -> Floats:
+def bpdn(
+    D: Dictionary, Y: Floats, C: Floats, K: int, sigma: Floats, solver: str, debias: bool
+) -> Floats | Ints:
     """min ‖x‖₁ with ‖y - Ax‖² ≤ σ²(M + 2√(2M)); basis pursuit where σ = 0."""
     bound = sigma**2 * (D.M + 2 * math.sqrt(2 * D.M))
-    return _solve(D, Y, C, np.zeros(len(Y)), bound, solver, drops=True)
+    X = _solve(D, Y, C, np.zeros(len(Y)), bound, solver, drops=True)
+    return heaviest(X, D.N, K) if debias else X[:, : D.N]
 
 
-def lasso(D: Dictionary, Y: Floats, C: Floats, lam: Floats, variant: str, solver: str) -> Floats:
+def lasso(
+    D: Dictionary,
+    Y: Floats,
+    C: Floats,
+    K: int,
+    lam: Floats,
+    variant: str,
+    solver: str,
+    debias: bool,
+) -> Floats | Ints:
     """min ½‖y - Ax‖² + λ‖x‖₁. The variant "lars" never drops an atom from the path."""
-    return _solve(D, Y, C, lam, np.zeros(len(Y)), solver, drops=variant == "lasso")
+    X = _solve(D, Y, C, lam, np.zeros(len(Y)), solver, drops=variant == "lasso")
+    return heaviest(X, D.N, K) if debias else X[:, : D.N]
 
 
 def _solve(

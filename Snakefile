@@ -1,0 +1,26 @@
+"""Runs one study: the paper's, or the one given with --configfile."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/trials.smk"
+include: "workflow/rules/results.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        # The receipts are named here so that a fresh clone, which has the figures but no shards,
+        # really recomputes.
+        RECEIPTS,
+        TIMINGS,
+        rules.summary.output,
+        FIGURES,
+        TABLES,
+        CLAIMS,
+        rules.report.output,
+    message:
+        "All done"

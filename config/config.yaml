@@ -1,0 +1,77 @@
+# Chatterjee, Sundman, Vehkaperä and Skoglund (2012). config/README.md explains every key.
+name: paper
+seed: 2012
+layout: paper
+
+experiments:
+  # Figs. 2 and 3. L is K unless it is given.
+  gaussian: &gaussian
+    N: 500
+    K: 20
+    matrices: 100
+    signals: 100
+    signal: gaussian
+    smnr: [clean, 20, 10]
+    alpha: {start: 0.10, stop: 0.20, step: 0.01}
+    algorithms: [omp, ols, sp, bpdn, lasso, pomp, laols, sols]
+
+  # Fig. 4
+  binary: &binary
+    <<: *gaussian
+    signal: binary
+    alpha: {start: 0.10, stop: 0.30, step: 0.02}
+
+  # Fig. 1
+  shortlist:
+    <<: *gaussian
+    smnr: clean
+    algorithms: &lengths
+      - {name: pomp, L: [2, 5, 20]}
+      - {name: laols, L: [2, 5, 20]}
+      - {name: sols, L: [5, 20]}
+
+  # The rest serve claims that the paper makes and does not plot.
+  shortlist_binary:
+    <<: *binary
+    smnr: clean
+    algorithms: *lengths
+
+  lasso_readings:
+    <<: *gaussian
+    smnr: clean
+    algorithms: [bpdn, lasso, {name: lasso, variant: lars}]
+
+  debiasing:
+    <<: *gaussian
+    signal: [gaussian, binary]
+    alpha: {start: 0.10, stop: 0.20, step: 0.02}
+    algorithms: [bpdn, lasso, {name: bpdn, debias: false}, {name: lasso, debias: false}]
+
+# Table II, and the same for binary signals
+timings:
+  N500: &N500
+    N: 500
+    K: [10, 20, 30]
+    M: K ln N
+    matrices: 10
+    signals: 10
+    signal: [gaussian, binary]
+    smnr: 20
+    algorithms: [omp, ols, sp, bpdn, lasso, pomp, laols, sols]
+
+  N1000:
+    <<: *N500
+    N: 1000
+    K: [20, 30, 40]
+
+  # cvxpy takes seconds a signal and shares nothing between signals, so one a matrix will do.
+  N500_cvxpy: &N500_cvxpy
+    <<: *N500
+    signals: 1
+    signal: gaussian
+    algorithms: {name: bpdn, solver: cvxpy}
+
+  N1000_cvxpy:
+    <<: *N500_cvxpy
+    N: 1000
+    K: [20, 30, 40]

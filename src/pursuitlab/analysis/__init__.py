@@ -1,0 +1,1 @@
+"""From shards to numbers: estimates with intervals, the summary, and verdicts on claims."""

@@ -1,0 +1,88 @@
+"""95% intervals by the bootstrap. docs/statistics.md gives the method and its measured coverage.
+
+What is resampled is a unit: a matrix with all its signals. Every estimate with the same number of
+units gets the same resamples, so the difference of two on common instances is a paired one.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+RESAMPLES = 2000
+FEWEST_UNITS = 10  # with fewer, no interval is trusted
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    replicates: np.ndarray  # the value in each resample
+    units: int
+    trusted: bool
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Percentiles, widened as Student's t is for few units (Hesterberg, 2015)."""
+        if self.units < 2 or np.isnan(self.replicates).any():
+            return math.nan, math.nan
+        beyond = int(
+            ndtr(-_reach(self.units) * math.sqrt(self.units / (self.units - 1))) * RESAMPLES
+        )
+        ordered = np.sort(self.replicates)
+        return float(ordered[beyond]), float(ordered[-1 - beyond])
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        with np.errstate(invalid="ignore"):  # no error seen on either side: there is no telling
+            replicates = self.replicates - other.replicates
+        units, trusted = min(self.units, other.units), self.trusted and other.trusted
+        return Estimate(self.value - other.value, replicates, units, trusted)
+
+    def __truediv__(self, divisor: float) -> "Estimate":
+        return Estimate(self.value / divisor, self.replicates / divisor, self.units, self.trusted)
+
+
+def ratio(above: np.ndarray, below: np.ndarray, trusted: bool = True) -> Estimate:
+    """Σ above / Σ below, from each unit's sums."""
+    units = len(above)
+    with np.errstate(divide="ignore"):
+        value, replicates = above.sum() / below.sum(), _resampled(above) / _resampled(below)
+    return Estimate(float(value), replicates, units, trusted and units >= FEWEST_UNITS)
+
+
+def logarithm(estimate: Estimate, factor: float = 1.0) -> Estimate:
+    """factor · log₁₀ of an estimate."""
+    value, replicates = (factor * np.log10(v) for v in (estimate.value, estimate.replicates))
+    return Estimate(float(value), replicates, estimate.units, estimate.trusted)
+
+
+def rate_interval(rate: Estimate, trials: int) -> tuple[float, float]:
+    """Wilson's interval, for as many independent trials as the resamples' spread is worth.
+
+    Unlike percentiles, it stays open where every trial has succeeded, or none.
+    """
+    if rate.units < 2:
+        return math.nan, math.nan
+    p, z = rate.value, _reach(rate.units)
+    variance = float(rate.replicates.var()) * rate.units / (rate.units - 1)
+    n = min(trials, p * (1 - p) / variance) if variance > 0 else trials
+    centre, half = p + z * z / (2 * n), z * math.sqrt(p * (1 - p) / n + (z / (2 * n)) ** 2)
+    low, high = ((centre + sign * half) / (1 + z * z / n) for sign in (-1, 1))
+    return 0.0 if p == 0 else low, 1.0 if p == 1 else high
+
+
+def _reach(units: int) -> float:
+    return float(stdtrit(units - 1, 0.975))
+
+
+def _resampled(sums: np.ndarray) -> np.ndarray:
+    totals: np.ndarray = _counts(len(sums)) @ sums
+    return totals
+
+
+@lru_cache(maxsize=4)
+def _counts(units: int) -> np.ndarray:
+    """How often each resample holds each unit."""
+    chances = np.full(units, 1 / units)
+    return np.random.default_rng(units).multinomial(units, chances, RESAMPLES).astype(float)

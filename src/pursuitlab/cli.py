@@ -1,0 +1,72 @@
+"""The `pursuitlab` command: the same workflow as `snakemake`, from any folder."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from pursuitlab.errors import UserError
+
+_BUNDLE = Path(__file__).parent / "bundle"
+ROOT = _BUNDLE if _BUNDLE.is_dir() else Path(__file__).parents[2]  # a wheel, or a checkout
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="pursuitlab", description="A bench for sparse recovery.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser(
+        "run",
+        help="run a study in the current folder",
+        usage="pursuitlab run [STUDY.yaml] [--cores N] [--profile slurm] [SNAKEMAKE FLAGS]",
+        description="Run a study, by default the paper's. Other flags go to Snakemake.",
+        allow_abbrev=False,
+    )
+    run.add_argument("--cores", "-c", metavar="N", help="cores to use (default: all)")
+    run.add_argument("--profile", help="'slurm', or a Snakemake profile of your own")
+    init = commands.add_parser("init", help="write a commented study to start from")
+    init.add_argument("file", nargs="?", default="study.yaml", help="default: study.yaml")
+    arguments, rest = parser.parse_known_args()
+    try:
+        if arguments.command == "run":
+            command = snakemake_command(arguments.cores, arguments.profile, rest)
+            os.execv(command[0], command)
+        parser.parse_args()  # `init` takes nothing more
+        write_starter(Path(arguments.file))
+    except UserError as error:
+        sys.exit(f"pursuitlab: {error}")
+
+
+def snakemake_command(cores: str | None, profile: str | None, flags: list[str]) -> list[str]:
+    from pursuitlab.workflow import open_study
+
+    studies = [
+        n
+        for n, word in enumerate(flags)
+        if word[0:1] != "-"
+        and (n == 0 or (word.lower().endswith((".yaml", ".yml")) and "=" not in word))
+    ]
+    study = Path(flags[studies[0]]) if studies else ROOT / "config/config.yaml"
+    flags = [w for n, w in enumerate(flags) if n not in studies[:1] and w != "--configfile"]
+    open_study(study, {})
+    if profile:
+        flags += ["--profile", str(ROOT / "profiles/slurm") if profile == "slurm" else profile]
+    if cores or not profile:
+        flags += ["--cores", cores or "all"]
+    # Not as --configfile: Snakemake would read the file itself, and it is less forgiving.
+    if "--config" not in flags:
+        flags.append("--config")
+    flags.insert(flags.index("--config") + 1, f"study={study.absolute()}")
+    return [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *flags]
+
+
+def write_starter(path: Path) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write((ROOT / "config/starter.yaml").read_text(encoding="utf-8"))
+    except FileExistsError:
+        raise UserError(
+            f"{path} exists: name another file, as in `pursuitlab init new.yaml`"
+        ) from None
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    print(f"Wrote {path}. Edit it, then: pursuitlab run {path}")

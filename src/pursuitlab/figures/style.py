@@ -1,0 +1,85 @@
+"""One colour and one marker for each algorithm, everywhere."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pursuitlab.figures.series import Series
+
+# Okabe and Ito's palette, and Paul Tol's muted one: both hold up under colour blindness.
+BUILT_IN = {
+    "omp": ("#0072B2", "o"),
+    "ols": ("#56B4E9", "s"),
+    "sp": ("#009E73", "^"),
+    "pomp": ("#E69F00", "D"),
+    "laols": ("#D55E00", "v"),
+    "sols": ("#CC79A7", "p"),
+    "bpdn": ("#000000", "X"),
+    "lasso": ("#8C8C8C", "P"),
+    "cosamp": ("#999933", "<"),
+    "htp": ("#117733", ">"),
+    "adaptive": ("#332288", "*"),
+    "oracle": ("#555555", "d"),
+}
+USERS = [
+    ("#882255", "h"),
+    ("#44AA99", "H"),
+    ("#AA4499", "8"),
+    ("#CC6677", (6, 1)),
+    ("#663300", (4, 1)),
+]
+DASHES = [
+    "-",
+    (0, (4, 1.5)),
+    (0, (1, 1.2)),
+    (0, (5, 1.2, 1, 1.2)),
+    (0, (8, 2)),
+    (0, (3, 1, 1, 1, 1, 1)),
+]
+
+WIDTH = 7.16  # inches: two IEEE columns
+
+RC: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "text.parse_math": False,  # users' names are text, dollar signs and all
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#E8E8E8",
+    "grid.linewidth": 0.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "legend.handlelength": 2.6,
+    "legend.columnspacing": 1.3,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.7,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 200,
+}
+
+
+def styles(curves: Sequence[Series], study_algorithms: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Line properties by label. An algorithm's variants differ in their dashes."""
+    users = [name for name in study_algorithms if name not in BUILT_IN]
+    found: dict[str, dict[str, Any]] = {}
+    variants: dict[Any, list[Any]] = {}
+    for curve in curves:
+        if curve.label not in found:
+            look = BUILT_IN.get(curve.algorithm) or USERS[users.index(curve.algorithm) % len(USERS)]
+            earlier = variants.setdefault(look, [])
+            found[curve.label] = {
+                "color": look[0],
+                "marker": look[1],
+                "linestyle": DASHES[len(earlier) % len(DASHES)],
+                "markersize": 5.5 if look[1] == "*" else 4,
+            }
+            earlier.append(curve)
+    return found

@@ -1,0 +1,82 @@
+"""Which figures and tables a study ends in, and where its files go."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+
+from pursuitlab.cells import Cell
+from pursuitlab.errors import UserError
+from pursuitlab.figures.charts import Chart, default_charts, time_charts
+from pursuitlab.paper import charts as paper
+from pursuitlab.paper.published import EIGHT
+from pursuitlab.study import Study, cells, timed_cells
+
+
+@dataclass(frozen=True)
+class Outputs:
+    study: Study
+
+    @property
+    def results(self) -> Path:
+        return Path("results", self.study.name)
+
+    @property
+    def figures(self) -> Path:
+        return Path("figures", self.study.name)
+
+    @property
+    def is_paper(self) -> bool:
+        return self.study.layout == "paper"
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return cells(self.study)
+
+    @cached_property
+    def timed_cells(self) -> list[Cell]:
+        return timed_cells(self.study)
+
+    @cached_property
+    def experiments(self) -> dict[str, list[Cell]]:
+        return {name: list(own) for name, own in groupby(self.cells, lambda cell: cell.experiment)}
+
+    def size_axis(self, experiment: str) -> str:
+        """How the experiment gives its number of measurements."""
+        return "alpha" if self.study.experiments[experiment].alpha else "M"
+
+    @cached_property
+    def charts(self) -> list[Chart]:
+        charts = paper.charts(self.experiments) if self.is_paper else []
+        for name, own in self.experiments.items():
+            if not (self.is_paper and name in paper.EXPERIMENTS):
+                size = self.size_axis(name)
+                charts += default_charts(name, own, size, self.study.experiments[name].x)
+                if name in self.study.timings:
+                    charts += time_charts(name, own, size)
+        name, count = Counter(chart.name.casefold() for chart in charts).most_common(1)[0]
+        if count > 1:
+            raise UserError(
+                f"experiments: two figures would be called {name}: rename an experiment"
+            )
+        return charts
+
+    @property
+    def comparisons(self) -> dict[str, str]:
+        """The experiments that hold one algorithm against the rest, each with its name."""
+        return {name: e.compare for name, e in self.study.experiments.items() if e.compare}
+
+    @property
+    def table_files(self) -> list[Path]:
+        names = [f"{name}_comparison" for name in self.comparisons]
+        names += ["table1", "table2"] * self.is_paper
+        files = [f"{name}.{kind}" for name in names for kind in ("md", "tex")]
+        return [self.results / file for file in files + ["table2.csv"] * self.is_paper]
+
+    def check(self) -> None:
+        """Refuse, before any job, a study whose outputs cannot be made."""
+        timed = [cell for cell in self.timed_cells if cell.problem.signal == "gaussian"]
+        if self.is_paper and not any(cell.method in EIGHT for cell in timed):
+            raise UserError("layout: Table II needs `timings`: add them, or remove `layout`")
+        assert self.charts

@@ -1,0 +1,42 @@
+"""Figs. 1 to 4, laid out as in the paper."""
+
+from collections.abc import Mapping, Sequence
+
+from pursuitlab.cells import Cell, label
+from pursuitlab.errors import UserError
+from pursuitlab.figures.charts import BANDS, Chart, Panel, curves, setting
+
+EXPERIMENTS = ("shortlist", "gaussian", "binary")  # those that the four figures show
+
+
+def charts(cells: Mapping[str, Sequence[Cell]]) -> list[Chart]:
+    if missing := [name for name in EXPERIMENTS if name not in cells]:
+        raise UserError(
+            f"layout: the paper's figures need an experiment called {missing[0]}: add it, or "
+            "remove `layout`"
+        )
+    shortlist, gaussian, binary = (cells[name] for name in EXPERIMENTS)
+    names = dict.fromkeys(cell.method.name for cell in shortlist)
+    by_algorithm = [
+        Panel(label(name, {}), [c for c in shortlist if c.method.name == name], "alpha", "srnr")
+        for name in names
+    ]
+    fig2 = curves(gaussian, "alpha", "alpha")
+    first = fig2[0][0]
+    if len(curves(shortlist, "alpha", "alpha")) > 1:
+        raise UserError("layout: Fig. 1 shows one condition: in shortlist, sweep only alpha and L")
+    return [
+        Chart("fig1", f"Fig. 1. The effect of L: {setting(shortlist)}. {BANDS}", [by_algorithm]),
+        Chart("fig2", f"Fig. 2. All algorithms: {setting(gaussian)}. {BANDS}", fig2),
+        Chart(
+            "fig3",
+            f"Fig. 3. Fig. 2(a), enlarged: {setting(first.cells)}. {BANDS}",
+            [[Panel("", first.cells, "alpha", "srnr")]],
+            height=4.3,
+        ),
+        Chart(
+            "fig4",
+            f"Fig. 4. All algorithms: {setting(binary)}. {BANDS}",
+            curves(binary, "alpha", "alpha"),
+        ),
+    ]

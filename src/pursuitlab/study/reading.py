@@ -1,0 +1,139 @@
+"""YAML as people save it.
+
+PyYAML parses the syntax. The values are made here, because it would read 1e4 as text and 010 as 8,
+let a repeated key win, and split 0,5 in a list into two numbers.
+"""
+
+import codecs
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pursuitlab.errors import UserError
+
+_WORDS = {"true": True, "yes": True, "false": False, "no": False, "null": None, "~": None, "": None}
+_TEXT_KEYS = ("name", "file", "variable", "function", "compare")  # 007 or no can be a name
+_FRACTION_KEYS = ("alpha", "gamma", "rho", "lam", "sigma")
+_WHOLE = re.compile(r"[-+]?\d+(_\d+)*", re.ASCII)
+_REAL = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.?inf(inity)?)", re.ASCII | re.IGNORECASE)
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u200b": None, "\ufeff": None})
+_DEEPEST = 20
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Bytes of another code page do no harm in a comment. In a value they are refused below.
+    text = data.decode("utf-16" if utf16 else "utf-8", errors="replace").translate(_LOOKALIKES)
+    text = re.sub(r"[ \t]+(?=\r?$)", "", text, flags=re.MULTILINE)
+    try:
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        remedy = "use spaces, not tabs" if "\\t" in str(error.problem) else "check it and the last"
+        raise UserError(f"line {line} is not valid YAML ({error.problem}): {remedy}") from None
+    except yaml.YAMLError:
+        raise UserError("this is not a text file: save it as UTF-8") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise UserError("expected `name`, `seed` and `experiments`; `pursuitlab init` shows how")
+    return _mapping(root, ())
+
+
+class _Writer(yaml.SafeDumper):
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        """Quote all but plain words: PyYAML would leave bare some text that we read as a number."""
+        bare = data.isidentifier() and data.lower() not in _WORDS and number(data) is None
+        return self.represent_scalar("tag:yaml.org,2002:str", data, None if bare else '"')
+
+
+_Writer.add_representer(str, _Writer.represent_str)
+
+
+def write_yaml(data: dict[str, Any]) -> str:
+    """Text that `read_yaml` reads back as `data`."""
+    return yaml.dump(
+        data, Dumper=_Writer, sort_keys=False, allow_unicode=True, default_flow_style=None, width=96
+    )
+
+
+def number(text: str) -> int | float | None:
+    """The number that `text` spells, if it spells one."""
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    return float(text.lower().replace(".inf", "inf")) if _REAL.fullmatch(text) else None
+
+
+def _fault(node: yaml.Node, keys: tuple[str, ...], message: str) -> UserError:
+    return UserError(f"{'.'.join(keys)} (line {node.start_mark.line + 1}): {message}".lstrip())
+
+
+def _comma(node: yaml.Node, keys: tuple[str, ...], text: str) -> UserError:
+    remedy = f"write {text.replace(',', '.')} if it is a decimal comma, or [a, b] for a list"
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        remedy = f"write {text.replace(',', '')} for thousands, and a point for a decimal comma"
+    return _fault(node, keys, f"{text} has a comma: {remedy}")
+
+
+def _value(node: yaml.Node, keys: tuple[str, ...], depth: int) -> Any:
+    if depth > _DEEPEST:
+        raise _fault(node, keys[:3], "this is nested too deeply, or contains itself")
+    if isinstance(node, yaml.MappingNode):
+        return _mapping(node, keys, depth)
+    if isinstance(node, yaml.SequenceNode):
+        _refuse_split_decimals(node, keys)
+        return [_value(item, keys, depth + 1) for item in node.value]
+    text = _text(node, keys)
+    if getattr(node, "style", None) or keys[-1] in _TEXT_KEYS:
+        return text
+    if re.fullmatch(r"[-+]?\d+(,\d+)+( ?db)?", text, re.IGNORECASE):
+        raise _comma(node, keys, text)
+    value = number(text)
+    return _WORDS.get(text.lower(), text) if value is None else value
+
+
+def _text(node: yaml.Node, keys: tuple[str, ...]) -> str:
+    if not isinstance(node, yaml.ScalarNode):
+        raise _fault(node, keys, "a key must be plain text")
+    if "\ufffd" in node.value:
+        raise _fault(node, keys, "this text is not UTF-8: save the file as UTF-8")
+    return str(node.value)
+
+
+def _mapping(node: yaml.Node, keys: tuple[str, ...], depth: int = 0) -> dict[str, Any]:
+    for (key, value), (next_key, next_value) in pairwise(node.value):
+        if _split_at_comma(value, next_key) and next_value.value == "":  # {start: 0,1}
+            raise _comma(value, (*keys, key.value), f"{value.value},{next_key.value}")
+    own: dict[str, Any] = {}
+    for key, value in node.value:
+        name = _text(key, keys)
+        if name in own:
+            raise _fault(key, (*keys, name), "this key is repeated: keep one, or use a list")
+        own[name] = _value(value, (*keys, name), depth + 1)
+    merged = own.pop("<<", [])
+    for inherited in merged if isinstance(merged, list) else [merged]:
+        if not isinstance(inherited, dict):
+            raise _fault(node, keys, "`<<` takes the alias of a mapping")
+        own = inherited | own
+    return own
+
+
+def _split_at_comma(left: yaml.Node, right: yaml.Node) -> bool:
+    """Whether two whole numbers stand with a comma and no space between them."""
+    whole = all(isinstance(n.value, str) and _WHOLE.fullmatch(n.value) for n in (left, right))
+    return whole and right.start_mark.index == left.end_mark.index + 1
+
+
+def _refuse_split_decimals(node: yaml.Node, keys: tuple[str, ...]) -> None:
+    """[5,20] is two numbers. [7,5, 10] and alpha: [0,1] have decimal commas."""
+    pairs = list(pairwise(node.value))
+    spaced = any(right.start_mark.index > left.end_mark.index + 1 for left, right in pairs)
+    for left, right in pairs:
+        fraction = keys[-1] in _FRACTION_KEYS and left.value == "0"
+        if _split_at_comma(left, right) and (spaced or fraction):
+            raise _comma(left, keys, f"{left.value},{right.value}")

@@ -1,0 +1,46 @@
+import json
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+from pursuitlab.errors import UserError
+from pursuitlab.trials import plan
+from pursuitlab.trials.fingerprint import digest, package_digest
+from pursuitlab.workflow import STAGE, choose_study, open_study
+
+try:
+    STUDY_FILE, OVERRIDES = choose_study(
+        workflow.config_settings.configfiles,
+        workflow.config_settings.config,
+        default=Path(workflow.basedir, "config/config.yaml"),
+    )
+    STUDY = open_study(STUDY_FILE, OVERRIDES)
+except UserError as error:
+    raise WorkflowError(str(error)) from None
+
+RESULTS = STUDY.results
+CONFIG = RESULTS / "config.yaml"
+JOBS = plan.jobs(STUDY.cells)
+RECEIPTS = [RESULTS / f"jobs/{name}.json" for name in JOBS]
+TIMINGS = [RESULTS / "timings.csv"] if STUDY.timed_cells else []
+CLAIMS = [RESULTS / "claims.csv"] if STUDY.is_paper else []
+TABLES = STUDY.table_files
+FIGURES = [STUDY.figures / f"{c.name}.{kind}" for c in STUDY.charts for kind in ("pdf", "png")]
+
+# Shards outlive jobs, so forcing a job must also tell it not to reuse them.
+FORCED = workflow.dag_settings and (
+    workflow.dag_settings.forceall or "trials" in workflow.dag_settings.forcerun
+)
+RECOMPUTE = "--recompute" if FORCED and workflow.is_main_process else ""
+
+if workflow.is_main_process:
+    for job, receipt in zip(JOBS.values(), RECEIPTS):
+        plan.withdraw_if_outdated(job, receipt)
+
+
+wildcard_constraints:
+    job="[0-9a-f]+",
+
+
+onsuccess:
+    logger.info(f"The report is {RESULTS / 'report.html'}")
