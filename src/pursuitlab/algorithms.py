@@ -19,10 +19,17 @@ _LOOK_AHEAD = {"depth": None, "lookahead": "omp"}
 _CONVEX = {"solver": "homotopy", "debias": True}
 
 ALGORITHMS = {
-    "omp": Algorithm("serial", unused=("project", "look_ahead")),
-    "ols": Algorithm("serial", unused=("project", "look_ahead")),
+    "omp": Algorithm("serial", unused=("project", "look_ahead", "branch")),
+    "ols": Algorithm("serial", unused=("project", "look_ahead", "branch")),
     "sp": Algorithm("parallel"),
-    "pomp": Algorithm("serial", {"L": None}, unused=("look_ahead",)),
+    "pomp": Algorithm(
+        "serial",
+        {"L": None},
+        unused=(
+            "look_ahead",
+            "branch",
+        ),
+    ),
     "laols": Algorithm("serial", {"L": None, **_LOOK_AHEAD}, unused=("project",)),
     "sols": Algorithm("serial", {"L": None, "gamma": 0.5, **_LOOK_AHEAD}),
     "bpdn": Algorithm("convex", {"sigma": 0.0, **_CONVEX}),

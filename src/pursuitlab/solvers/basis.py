@@ -1,8 +1,7 @@
 """A support that grows an atom at a time, kept as the rows of QᵀA.
 
 Q is an orthonormal basis of the support's span. A new atom adds one row, and the same pass updates
-every correlation with the residual. Level k is the state with k atoms. Growing from level k
-leaves the levels up to k as they were, so taking atoms back costs nothing.
+every correlation with the residual. Level k is the state with k atoms.
 """
 
 import math
@@ -10,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.dictionary import Dictionary
-from pursuitlab.solvers.jit import Floats, Ints, step
+from pursuitlab.solvers.dictionary import Dictionary, gram_slot
+from pursuitlab.solvers.jit import Floats, Ints, inline, step
 from pursuitlab.solvers.rows import (
     TIE,
     copy,
@@ -44,13 +43,14 @@ class Basis(NamedTuple):
     rows: Floats  # QᵀA
     weights: Floats  # the column of QᵀA of the atom being added
     scores: Floats  # a row to search in
-    # The rest has an entry a level.
-    residual: Floats  # ‖r‖²
+    residual: Floats  # ‖r‖² at each level
+    # These two are updated in place, or have a row a level so that atoms can be taken back.
     correlations: Floats  # Aᵀr, and NaN on the support
     outside: Floats  # each atom's squared norm outside the span; only if `by_residual`
 
 
-def new_basis(D: Dictionary, K: int, by_residual: bool) -> Basis:
+def new_basis(D: Dictionary, K: int, by_residual: bool, undoable: bool) -> Basis:
+    levels = K + 1 if undoable else 1
     return Basis(
         by_residual,
         support=np.zeros(K, np.int64),
@@ -58,9 +58,15 @@ def new_basis(D: Dictionary, K: int, by_residual: bool) -> Basis:
         weights=np.zeros(K),
         scores=new_row(D.N),
         residual=np.zeros(K + 1),
-        correlations=new_rows(K + 1, D.N, np.empty),
-        outside=new_rows(K + 1 if by_residual else 1, D.N, np.empty),
+        correlations=new_rows(levels, D.N, np.empty),
+        outside=new_rows(levels, D.N, np.empty),
     )
+
+
+@inline
+def at_level(rows: Floats, k: int) -> Floats:
+    row: Floats = rows[min(k, len(rows) - 1)]
+    return row
 
 
 @step
@@ -83,49 +89,40 @@ def weigh(rows: Floats, k: int, j: int, weights: Floats) -> float:
 
 
 @step
-def residual_with(basis: Basis, k: int, j: int) -> float:
-    """‖r‖² if atom j joined level k."""
-    z = basis.correlations[k, j] * weigh(basis.rows, k, j, basis.weights)
-    return float(basis.residual[k] - z * z)
-
-
-@step
-def grow(basis: Basis, N: int, k: int, j: int, gram_row: Floats, done: int) -> float:
-    """Make level k + 1 by adding atom j; return the largest correlation there.
-
-    `gram_row` is row j of G, from which the first `done` rows of QᵀA are already taken out.
-    """
-    scale = weigh(basis.rows, k, j, basis.weights)
-    row, before, after = basis.rows[k], basis.correlations[k], basis.correlations[k + 1]
-    correlation = before[j]
+def grow(D: Dictionary, basis: Basis, k: int, j: int) -> float:
+    """Make level k + 1 by adding atom j; return the largest correlation there."""
+    gram_row, row = D.gram[gram_slot(D, j)], basis.rows[k]
+    before, after = at_level(basis.correlations, k), at_level(basis.correlations, k + 1)
+    scale, correlation = weigh(basis.rows, k, j, basis.weights), before[j]
     z = correlation * scale
     basis.support[k] = j
     basis.residual[k + 1] = basis.residual[k] - z * z
 
-    before[j] = np.nan  # for the length of the pass, so that the atom is struck out in `after`
+    before[j] = np.nan  # for the length of the pass, so that the atom is no peak
     peaks = broadcast(0.0)
-    for at in sweep(N, k):
-        q = deflated(gram_row, at, basis.weights, basis.rows, done, k) * scale
+    for at in sweep(D.N, k, LANES):
+        q = deflated(gram_row, at, basis.weights, basis.rows, 0, k) * scale
         c = load(before, at) - z * q
         store(row, at, q)
         store(after, at, c)
         peaks = larger(magnitude(c), peaks)
         if basis.by_residual:
-            store(basis.outside[k + 1], at, load(basis.outside[k], at) - q * q)
-    before[j] = correlation
+            outside = load(at_level(basis.outside, k), at) - q * q
+            store(at_level(basis.outside, k + 1), at, outside)
+    before[j], after[j] = correlation, np.nan
     return float(largest(peaks))
 
 
 @step
 def best_atom(basis: Basis, N: int, k: int, top: float) -> int:
     """The atom that OMP, or OLS, adds at level k, where the largest correlation is `top`."""
-    c = basis.correlations[k]
+    c = at_level(basis.correlations, k)
     if not basis.by_residual:
         return first_reaching(c, N, top - TIE)
     # An atom takes correlation² / outside off the squared residual.
     peaks = broadcast(0.0)
     for at in range(0, N, LANES):
-        outside = load(basis.outside[k], at)
+        outside = load(at_level(basis.outside, k), at)
         gain = load(c, at) * load(c, at) / if_above(outside, DEPENDENT, outside, np.inf)
         store(basis.scores, at, gain)
         peaks = larger(gain, peaks)

@@ -50,12 +50,12 @@ def _solve(
 def heaviest(X: Floats, N: int, K: int) -> Ints:
     """The K largest amplitudes of each estimate."""
     supports = np.empty((len(X), K), np.int64)
-    _heaviest(X, N, new_row(N), supports)
+    _heaviest(X, N, new_row(N), new_row(N), supports)
     return supports
 
 
 @kernel
-def _heaviest(X: Floats, N: int, scores: Floats, supports: Ints) -> None:
+def _heaviest(X: Floats, N: int, scores: Floats, peaks: Floats, supports: Ints) -> None:
     for s in range(len(X)):
         open_search(X[s], N, scores)
-        take_largest(scores, N, supports[s])
+        take_largest(scores, N, supports[s], peaks)

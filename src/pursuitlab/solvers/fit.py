@@ -34,12 +34,14 @@ class Fit(NamedTuple):
     x: Floats  # the coefficients
     r: Floats  # the residual
     ranking: Ints
+    peaks: Floats  # for `take_largest`, on any row
 
 
 def new_fit(D: Dictionary, size: int, fixed: int = 0) -> Fit:
     """Room to fit `size` atoms beside `fixed` others."""
     factor, weights = new_rows(fixed + size, size), np.zeros(fixed + size)
-    return Fit(factor, weights, new_row(size), new_row(D.M), np.zeros(size, np.int64))
+    ranking, peaks = np.zeros(size, np.int64), new_row(D.N // LANES + 1)
+    return Fit(factor, weights, new_row(size), new_row(D.M), ranking, peaks)
 
 
 @step
@@ -116,7 +118,7 @@ def coefficients(D: Dictionary, fit: Fit, y: Floats, c: Floats, fixed: Ints, ato
 def keep_heaviest(fit: Fit, atoms: Ints, count: int) -> None:
     """Move the `count` atoms with the largest coefficients to the front, in that order."""
     fill(fit.x[len(atoms) :], np.nan)
-    take_largest(fit.x, len(atoms), fit.ranking[:count])
+    take_largest(fit.x, len(atoms), fit.ranking[:count], fit.peaks)
     for rank in range(count):
         fit.ranking[rank] = atoms[fit.ranking[rank]]
     copy(fit.ranking, count, atoms)

@@ -13,18 +13,19 @@ the rows of R⁻ᵀ. Joining adds a row to each, leaving rotates one out, and no
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pursuitlab.solvers.basis import weigh
 from pursuitlab.solvers.dictionary import Dictionary, gram_slot
-from pursuitlab.solvers.jit import Floats, Ints, kernel, step
+from pursuitlab.solvers.jit import Floats, Ints, inline, kernel, step
 from pursuitlab.solvers.rows import (
     TIE,
     add_multiple,
     copy,
     deflated,
+    dot,
     fill,
     first_reaching,
     new_row,
@@ -57,6 +58,7 @@ class Path(NamedTuple):
     c0: Floats  # NaN for active atoms
     a: Floats
     joins: Floats  # the λ at which each atom would join
+    leaves: Floats  # and at which each active one would leave
     weights: Floats
     sines: Floats
 
@@ -65,14 +67,14 @@ def follow(D: Dictionary, C: Floats, lam: Floats, bound: Floats, drops: bool) ->
     """Each signal's x where λ has fallen to `lam` or ‖r‖² to `bound`, whichever comes first."""
     most = min(D.M, D.N)
     path = Path(
-        np.zeros(most, np.int64),
-        np.zeros(most),
-        new_rows(most, D.N, np.empty),
-        new_rows(most, most),
-        *new_rows(4, most),
-        *new_rows(3, D.N),
-        new_row(most),
-        new_row(most),
+        active=np.zeros(most, np.int64),
+        rows=new_rows(most, D.N, np.empty),
+        inverse=new_rows(most, most),
+        **{name: new_row(D.N) for name in ("c0", "a", "joins")},
+        **{
+            name: new_row(most)
+            for name in ("signs", "z", "w", "x0", "d", "leaves", "weights", "sines")
+        },
     )
     X = new_rows(len(C), D.N)
     if not _follow(D, path, C, lam, bound, drops, X):
@@ -88,12 +90,12 @@ def _follow(
 ) -> bool:
     for s in range(len(C)):
         copy(C[s], len(path.c0), path.c0)
-        fill(path.a, 0.0)
-        fill(path.x0, 0.0)
-        fill(path.d, 0.0)
+        for values in (path.a, path.z, path.w, path.x0, path.d):
+            fill(values, 0.0)
         k, now = 0, 2.0  # no correlation of unit vectors is this high
+        joins = _joining(path, D.N, now)
         for _ in range(STEPS_AN_ATOM * len(path.active)):
-            joins = _joining(path, D.N, now) if k < len(path.active) else 0.0
+            joins = joins if k < len(path.active) else 0.0
             leaves = _leaving(path, k, now) if drops else 0.0
             now = max(joins, leaves)
             end = max(lam[s], _reaching(path, k, bound[s]))
@@ -103,10 +105,16 @@ def _follow(
             j = first_reaching(path.joins, D.N, now - TIE) if joins >= now - TIE else D.N
             i = _first_leaving(path, k, now) if leaves >= now - TIE else -1
             if i >= 0 and path.active[i] < j:
-                _leave(path, D.N, k, i)
+                joins = _leave(path, D.N, k, i, now)
                 k -= 1
-            elif _join(D, path, k, j):
+                continue
+            scale = weigh(path.rows, k, j, path.weights)
+            if scale > 0:
+                joins = _join(D, path, k, j, scale, now)
                 k += 1
+            else:  # it lies in the span of the active atoms
+                path.c0[j] = 0.0
+                joins = _joining(path, D.N, now)
         else:
             return False
         for i in range(k):
@@ -115,41 +123,48 @@ def _follow(
     return True
 
 
+@inline
+def _meeting(gap: Any, closing: Any, now: float) -> Any:
+    """The λ, up to `now`, at which λ · closing has come down to `gap`; 0 if it never does."""
+    return if_above(gap, TIE, gap / larger(closing, gap * (1 / now)), 0.0)
+
+
+@inline
+def _set_piece(path: Path, at: int, c0: Any, a: Any, now: float) -> Any:
+    """Store a vector of c₀ and of a, and the λ at which each |c₀ + λa| reaches λ."""
+    lam = _meeting(magnitude(c0), if_above(c0, 0.0, 1.0 - a, 1.0 + a), now)
+    store(path.c0, at, c0)
+    store(path.a, at, a)
+    store(path.joins, at, lam)
+    return lam
+
+
 @step
 def _joining(path: Path, N: int, now: float) -> float:
-    """The highest λ, up to `now`, at which some |c₀ + λa| reaches λ."""
+    """The highest λ at which an atom joins."""
     peaks = broadcast(0.0)
     for at in range(0, N, LANES):
-        c, a = load(path.c0, at), load(path.a, at)
-        size, closing = magnitude(c), if_above(c, 0.0, 1.0 - a, 1.0 + a)
-        lam = if_above(size, TIE, size / larger(closing, size * (1 / now)), 0.0)
-        store(path.joins, at, lam)
-        peaks = larger(lam, peaks)
+        peaks = larger(_set_piece(path, at, load(path.c0, at), load(path.a, at), now), peaks)
     return float(largest(peaks))
 
 
 @step
-def _zero_crossing(path: Path, i: int, now: float) -> float:
-    """The λ, up to `now`, at which the i-th active coefficient reaches zero; 0 if it never does."""
-    x, d = -path.signs[i] * path.x0[i], -path.signs[i] * path.d[i]
-    return float(x / max(d, x / now)) if x > TIE else 0.0
-
-
-@step
 def _leaving(path: Path, k: int, now: float) -> float:
-    highest = 0.0
-    for i in range(k):
-        highest = max(highest, _zero_crossing(path, i, now))
-    return highest
+    """The highest λ at which a coefficient reaches zero."""
+    peaks = broadcast(0.0)
+    for at in range(0, k, LANES):
+        against = 0.0 - load(path.signs, at)
+        lam = _meeting(against * load(path.x0, at), against * load(path.d, at), now)
+        store(path.leaves, at, lam)
+        peaks = larger(lam, peaks)
+    return float(largest(peaks))
 
 
 @step
 def _first_leaving(path: Path, k: int, now: float) -> int:
     first = -1
     for i in range(k):
-        if _zero_crossing(path, i, now) >= now - TIE and (
-            first < 0 or path.active[i] < path.active[first]
-        ):
+        if path.leaves[i] >= now - TIE and (first < 0 or path.active[i] < path.active[first]):
             first = i
     return first
 
@@ -157,72 +172,75 @@ def _first_leaving(path: Path, k: int, now: float) -> int:
 @step
 def _reaching(path: Path, k: int, bound: float) -> float:
     """The λ at which this piece's ‖r‖² is `bound`; 0 if it never gets there."""
-    if bound == 0:
+    spare = bound - (1.0 - dot(path.z, path.z, k))
+    if bound == 0 or spare < 0:
         return 0.0
-    spare, slope = bound - 1.0, 0.0
-    for i in range(k):
-        spare += path.z[i] ** 2
-        slope += path.w[i] ** 2
-    if spare < 0:
-        return 0.0
-    return math.sqrt(spare / slope) if k else np.inf
+    return math.sqrt(spare / dot(path.w, path.w, k)) if k else np.inf
 
 
 @step
-def _join(D: Dictionary, path: Path, k: int, j: int) -> bool:
-    """Make atom j the k-th active one, unless it lies in the span of the others."""
-    scale = weigh(path.rows, k, j, path.weights)
-    if scale == 0:
-        path.c0[j] = 0.0
-        return False
+def _join(D: Dictionary, path: Path, k: int, j: int, scale: float, now: float) -> float:
+    """Make atom j, just weighed, the k-th active one; return the λ at which the next would join."""
     path.active[k], path.signs[k] = j, math.copysign(1.0, path.c0[j])
-    path.z[k] = path.c0[j] * scale
-    path.w[k] = (path.signs[k] - path.a[j]) * scale
+    z = path.z[k] = path.c0[j] * scale
+    w = path.w[k] = (path.signs[k] - path.a[j]) * scale
     path.c0[j] = np.nan
 
-    gram_row, row, inverse = D.gram[gram_slot(D, j)], path.rows[k], path.inverse[k]
-    for at in sweep(D.N, k):
-        store(row, at, deflated(gram_row, at, path.weights, path.rows, 0, k) * scale)
+    inverse = path.inverse[k]
     fill(inverse, 0.0)
     inverse[k] = 1.0
     for at in range(0, k + 1, LANES):  # R⁻ᵀ is lower triangular, so earlier rows have no part
         store(inverse, at, deflated(inverse, at, path.weights, path.inverse, at, k) * scale)
-    _count_row(path, D.N, k, 1.0)
-    return True
+    add_multiple(path.x0, z, inverse, k + 1)
+    add_multiple(path.d, w, inverse, k + 1)
+
+    gram_row, peaks = D.gram[gram_slot(D, j)], broadcast(0.0)
+    for at in sweep(D.N, k, LANES):
+        q = deflated(gram_row, at, path.weights, path.rows, 0, k) * scale
+        store(path.rows[k], at, q)
+        c0, a = load(path.c0, at) - z * q, load(path.a, at) + w * q
+        peaks = larger(_set_piece(path, at, c0, a, now), peaks)
+    return float(largest(peaks))
 
 
 @step
-def _leave(path: Path, N: int, k: int, i: int) -> None:
-    """Rotate all that the i-th of k active atoms adds to the span into the last row; drop it."""
+def _leave(path: Path, N: int, k: int, i: int, now: float) -> float:
+    """Rotate what the i-th of k active atoms adds to the span into the last row, and drop that.
+
+    Returns the λ at which the next atom would join.
+    """
     cosines, sines, last = path.weights, path.sines, k - 1
     carried = path.inverse[i, i]
     for n in range(i, last):
         below = path.inverse[n + 1, i]
         length = math.sqrt(carried**2 + below**2)
-        cosines[n], sines[n], carried = carried / length, below / length, length
+        cos, sin = carried / length, below / length
+        cosines[n], sines[n], carried = cos, sin, length
         for v in (path.z, path.w):
-            v[n], v[n + 1] = (
-                cosines[n] * v[n + 1] - sines[n] * v[n],
-                cosines[n] * v[n] + sines[n] * v[n + 1],
-            )
+            v[n], v[n + 1] = cos * v[n + 1] - sin * v[n], cos * v[n] + sin * v[n + 1]
     _rotate(path.rows, N, i, last, cosines, sines)
     _rotate(path.inverse, k, i, last, cosines, sines)
 
     path.c0[path.active[i]] = 0.0
-    _count_row(path, N, last, -1.0)
+    add_multiple(path.c0, path.z[last], path.rows[last], N)
+    add_multiple(path.a, -path.w[last], path.rows[last], N)
+    add_multiple(path.x0, -path.z[last], path.inverse[last], k)
+    add_multiple(path.d, -path.w[last], path.inverse[last], k)
+    path.z[last] = path.w[last] = 0.0
     copy(path.active[i + 1 :], last - i, path.active[i:])
     for v in (path.signs, path.x0, path.d):
         _close_gap(v, i, last)
     for n in range(i, last):
         _close_gap(path.inverse[n], i, n + 1)
+    return _joining(path, N, now)
 
 
 @step
 def _rotate(rows: Floats, n: int, first: int, last: int, cosines: Floats, sines: Floats) -> None:
     for at in range(0, n, LANES):
         carried = load(rows[first], at)
-        for i in range(first, last):
-            below = load(rows[i + 1], at)
+        for i in range(np.uint64(first), np.uint64(last)):
+            below = load(rows[i + np.uint64(1)], at)
             store(rows[i], at, cosines[i] * below - sines[i] * carried)
             carried = cosines[i] * carried + sines[i] * below
         store(rows[last], at, carried)
@@ -233,13 +251,3 @@ def _close_gap(values: Floats, i: int, last: int) -> None:
     for n in range(np.uint64(i), np.uint64(last)):
         values[n] = values[n + np.uint64(1)]
     values[last] = 0.0
-
-
-@step
-def _count_row(path: Path, N: int, k: int, sign: float) -> None:
-    """Add row k's share to the piece's four vectors, or take it away."""
-    z, w = sign * path.z[k], sign * path.w[k]
-    add_multiple(path.c0, -z, path.rows[k], N)
-    add_multiple(path.a, w, path.rows[k], N)
-    add_multiple(path.x0, z, path.inverse[k], k + 1)
-    add_multiple(path.d, w, path.inverse[k], k + 1)

@@ -24,7 +24,14 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 
 def step(function: F) -> F:
     """Compile a part of a kernel. It cannot allocate, so it need not count references."""
-    return cast(F, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(
+        F, numba.njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    )
+
+
+def inline(function: F) -> F:
+    """Paste a function into its callers. Unlike a step, it can return part of an array."""
+    return cast(F, numba.njit(function, inline="always"))
 
 
 def python_step(function: F) -> F:

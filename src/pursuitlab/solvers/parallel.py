@@ -12,6 +12,7 @@ from pursuitlab.solvers.rows import (
     RESIDUAL_TIE,
     add_multiple,
     copy,
+    holds,
     new_row,
     sort,
     take_largest,
@@ -61,14 +62,14 @@ def _sp(D: Dictionary, work: Work, Y: Floats, C: Floats, supports: Ints) -> None
     support = union[:K]
     for s in range(len(Y)):
         copy(C[s], len(scores), scores)
-        take_largest(scores, D.N, support)
+        take_largest(scores, D.N, support, fit.peaks)
         best, now = np.inf, _refit(D, fit, Y[s], C[s], support)
         while now < best - RESIDUAL_TIE:
             copy(support, K, supports[s])
             _correlate(D, C[s], support, fit.x, scores)
             for j in support:
                 scores[j] = np.nan
-            take_largest(scores, D.N, union[K:])
+            take_largest(scores, D.N, union[K:], fit.peaks)
             _refit(D, fit, Y[s], C[s], union)
             keep_heaviest(fit, union, K)
             best, now = now, _refit(D, fit, Y[s], C[s], support)
@@ -84,10 +85,10 @@ def _cosamp(D: Dictionary, work: Work, Y: Floats, C: Floats, supports: Ints) -> 
         best, idle, held = np.inf, 0, 0
         while idle < PATIENCE and best > RESIDUAL_TIE:
             newcomers = fit.ranking[: min(2 * K, D.N)]
-            take_largest(scores, D.N, newcomers)
+            take_largest(scores, D.N, newcomers, fit.peaks)
             size = held
             for j in newcomers:
-                if not _holds(atoms[:held], j):
+                if not holds(atoms[:held], j):
                     atoms[size] = j
                     size += 1
             _refit(D, fit, Y[s], C[s], atoms[:size])
@@ -111,7 +112,7 @@ def _htp(D: Dictionary, work: Work, Y: Floats, C: Floats, supports: Ints) -> Non
         copy(C[s], len(scores), scores)
         best, idle = np.inf, 0
         while idle < PATIENCE and best > RESIDUAL_TIE:
-            take_largest(scores, D.N, support)
+            take_largest(scores, D.N, support, fit.peaks)
             now, idle = _refit(D, fit, Y[s], C[s], support), idle + 1
             if now < best - RESIDUAL_TIE:
                 best, idle = now, 0
@@ -137,11 +138,3 @@ def _correlate(D: Dictionary, c: Floats, atoms: Ints, x: Floats, out: Floats) ->
     copy(c, len(out), out)
     for i in range(len(atoms)):
         add_multiple(out, -x[i], D.gram[gram_slot(D, atoms[i])], D.N)
-
-
-@step
-def _holds(atoms: Ints, j: int) -> bool:
-    for atom in atoms:  # noqa: SIM110  # numba has no generator expressions
-        if atom == j:
-            return True
-    return False

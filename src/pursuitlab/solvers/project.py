@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pursuitlab.solvers.basis import Basis
+from pursuitlab.solvers.basis import Basis, at_level
 from pursuitlab.solvers.dictionary import Dictionary
 from pursuitlab.solvers.fit import Fit, coefficients, keep_heaviest
 from pursuitlab.solvers.jit import Floats, Ints, step
@@ -21,7 +21,7 @@ def project(
     for i in range(k):
         for n in range(len(candidates)):
             fit.factor[i, n] = basis.rows[i, np.uint64(candidates[n])]
-    coefficients(D, fit, y, basis.correlations[k], basis.support[:k], candidates)
+    coefficients(D, fit, y, at_level(basis.correlations, k), basis.support[:k], candidates)
     survivors = min(survivors, len(candidates))
     keep_heaviest(fit, candidates, survivors)
     return survivors

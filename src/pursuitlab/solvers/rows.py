@@ -27,20 +27,20 @@ TIE = 1e-11
 # With ‖y‖ = 1, squared residuals this close are equal.
 RESIDUAL_TIE = 1e-12
 
-_CACHE_LINE = 8  # doubles
+_CACHE_LINE = 64  # bytes
 
 
-def width(n: int) -> int:
+def width(n: int, itemsize: int = 8) -> int:
     """A row's length with padding. The odd cache line keeps rows off each other's cache sets."""
-    return -(-n // LANES) * LANES + _CACHE_LINE
+    return -(-n // LANES) * LANES + _CACHE_LINE // itemsize
 
 
-def new_rows(count: int, n: int, make: Any = np.zeros) -> Floats:
+def new_rows(count: int, n: int, make: Any = np.zeros, dtype: Any = np.float64) -> Floats:
     """`count` padded rows of length n, each starting on a cache line."""
-    size = count * width(n)
-    block: Floats = make(size + _CACHE_LINE)
-    start = -(block.ctypes.data // 8) % _CACHE_LINE
-    return block[start : start + size].reshape(count, width(n))
+    itemsize = np.dtype(dtype).itemsize
+    shape = count, width(n, itemsize)
+    block = make(shape[0] * shape[1] * itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, block, offset=-block.ctypes.data % _CACHE_LINE)
 
 
 def new_row(n: int) -> Floats:
@@ -49,7 +49,7 @@ def new_row(n: int) -> Floats:
 
 
 @step
-def fill(row: Floats, value: float) -> None:
+def fill(row: Any, value: float) -> None:
     for j in range(len(row)):
         row[j] = value
 
@@ -83,9 +83,9 @@ def add_multiple(row: Floats, factor: float, other: Floats, n: int) -> None:
 
 
 @step
-def sweep(n: int, turn: int) -> range:
-    """Where a row's vectors start, backwards on odd turns: a pass begins on what is still cached."""
-    return range((n - 1) // LANES * LANES, -1, -LANES) if turn & 1 else range(0, n, LANES)
+def sweep(n: int, turn: int, stride: int) -> range:
+    """range(0, n, stride), backwards on odd turns: a pass begins on what is still in the cache."""
+    return range((n - 1) // stride * stride, -1, -stride) if turn & 1 else range(0, n, stride)
 
 
 @step
@@ -117,11 +117,27 @@ def first_reaching(row: Floats, n: int, level: float) -> int:
 
 
 @step
-def take_largest(row: Floats, n: int, taken: Ints) -> None:
-    """Fill `taken` with the indices of the largest magnitudes, in order, and strike them out."""
+def take_largest(row: Floats, n: int, taken: Ints, peaks: Floats) -> None:
+    """Fill `taken` with the indices of the largest magnitudes, in order, and strike them out.
+
+    `peaks` is a row to work in. It gets each vector's peak, so a choice searches only one vector.
+    """
+    vectors = -(-n // LANES)
+    store(peaks, (vectors - 1) // LANES * LANES, broadcast(np.nan))
+    for v in range(vectors):
+        peaks[v] = _vector_peak(row, v)
     for rank in range(len(taken)):
-        taken[rank] = first_reaching(row, n, peak(row, n) - TIE)
+        level = peak(peaks, vectors) - TIE
+        v = first_reaching(peaks, vectors, level)
+        taken[rank] = v * LANES + first_reaching(row[v * LANES :], LANES, level)
         row[taken[rank]] = np.nan
+        peaks[v] = _vector_peak(row, v)
+
+
+@step
+def _vector_peak(row: Floats, v: int) -> float:
+    highest = largest(larger(magnitude(load(row, v * LANES)), -1.0))
+    return float(highest) if highest >= 0 else np.nan
 
 
 @step
@@ -132,3 +148,11 @@ def sort(indices: Ints) -> None:
             indices[i] = indices[i - 1]
             i -= 1
         indices[i] = index
+
+
+@step
+def holds(atoms: Ints, j: int) -> bool:
+    for atom in atoms:  # noqa: SIM110  # numba has no generator expressions
+        if atom == j:
+            return True
+    return False

@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from pursuitlab.solvers.basis import Basis, best_atom, grow, new_basis, start
-from pursuitlab.solvers.dictionary import Dictionary, gram_slot
+from pursuitlab.solvers.basis import Basis, at_level, best_atom, grow, new_basis, start
+from pursuitlab.solvers.branch import Branch, new_branch
+from pursuitlab.solvers.dictionary import Dictionary
 from pursuitlab.solvers.fit import Fit, new_fit
 from pursuitlab.solvers.jit import Floats, Ints, kernel, step
 from pursuitlab.solvers.look_ahead import Memory, forget, look_ahead, new_memory
@@ -71,9 +72,13 @@ def _pursue(
     by_residual: bool = False,
 ) -> Ints:
     supports = np.empty((len(Y), K), np.int64)
-    basis, fit = new_basis(D, K, by_residual), new_fit(D, L, fixed=K)
-    memory = new_memory(D, K, survivors, depth)
-    _serial(D, basis, fit, memory, np.zeros(L, np.int64), survivors, Y, C, supports)
+    basis, fit = (
+        new_basis(D, K, by_residual, undoable=by_residual and survivors > 1),
+        new_fit(D, L, fixed=K),
+    )
+    memory = new_memory(K, survivors, depth)
+    branch = new_branch(D, K if survivors > 1 else 0)
+    _serial(D, basis, fit, branch, memory, np.zeros(L, np.int64), survivors, Y, C, supports)
     return supports
 
 
@@ -82,6 +87,7 @@ def _serial(
     D: Dictionary,
     basis: Basis,
     fit: Fit,
+    branch: Branch,
     memory: Memory,
     room: Ints,
     survivors: int,
@@ -92,25 +98,27 @@ def _serial(
     K, L = len(basis.support), len(room)
     for s in range(len(Y)):
         start(basis, C[s])
-        forget(memory)
+        forget(branch, memory)
         top = peak(C[s], D.N)
         for k in range(K):
             candidates = room[: min(L, D.N - k)]
             if L == 1:
                 candidates[0] = best_atom(basis, D.N, k, top)
             else:
-                shortlist(basis, D.N, k, candidates)
+                shortlist(basis, fit, D.N, k, candidates)
             if survivors < L:
                 candidates = candidates[: project(D, basis, fit, Y[s], k, candidates, survivors)]
-            j = candidates[0] if survivors == 1 else look_ahead(D, basis, memory, k, candidates)
+            j = candidates[0]
+            if survivors > 1:
+                j = look_ahead(D, basis, branch, memory, k, candidates)
             basis.support[k] = j
             if k + 1 < K:
-                top = grow(basis, D.N, k, j, D.gram[gram_slot(D, j)], 0)
+                top = grow(D, basis, k, j)
         copy(basis.support, K, supports[s])
 
 
 @step
-def shortlist(basis: Basis, N: int, k: int, candidates: Ints) -> None:
+def shortlist(basis: Basis, fit: Fit, N: int, k: int, candidates: Ints) -> None:
     """Fill `candidates` with the atoms best correlated with the residual, the best first."""
-    copy(basis.correlations[k], len(basis.scores), basis.scores)
-    take_largest(basis.scores, N, candidates)
+    copy(at_level(basis.correlations, k), len(basis.scores), basis.scores)
+    take_largest(basis.scores, N, candidates, fit.peaks)

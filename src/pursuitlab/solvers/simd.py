@@ -1,4 +1,4 @@
-"""A vector of LANES doubles for kernels, with the usual arithmetic.
+"""A vector of LANES doubles, or singles, for kernels, with the usual arithmetic.
 
 numba does not vectorise a search for a maximum, or hold a sum of rows in registers. These are
 LLVM's generic vectors, which it splits into whatever registers the processor has. The functions
@@ -16,22 +16,20 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32  # several registers wide, so that independent sums hide each other's latency
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 
 
 class Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Vector")
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"Vector({dtype})")
+        self.dtype = dtype
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-vector = Vector()
+        lane = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(lane, LANES))
 
 
 def _pick(builder: Any, value: Any, lanes: list[int]) -> Any:
@@ -39,20 +37,21 @@ def _pick(builder: Any, value: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(value, value, order)
 
 
-def _emit(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
-    """An intrinsic whose code is `emit(builder, *vectors)`."""
+def _emit(kinds: tuple[Any, ...], emit: Callable[..., Any], result: Any = None) -> Any:
+    """An intrinsic whose code is `emit(builder, *vectors)`. By default it gives a vector."""
+    vector = next((kind for kind in kinds if isinstance(kind, Vector)), None) or Vector(kinds[0])
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def widen(value: Any, kind: Any) -> Any:
             if kind == vector:
                 return value
-            scalar = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT(0))
-            return _pick(builder, first, [0] * LANES)
+            scalar = context.cast(builder, value, kind, vector.dtype)
+            blank = context.get_value_type(vector)(ir.Undefined)
+            return _pick(builder, builder.insert_element(blank, scalar, _INT(0)), [0] * LANES)
 
         return emit(builder, *map(widen, values, signature.args))
 
-    return result(*kinds), generate
+    return (result or vector)(*kinds), generate
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -60,14 +59,16 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    """Where a row's vector is, and its type."""
+    row, vector = signature.args[0], context.get_value_type(Vector(signature.args[0].dtype))
+    data = context.make_array(row)(context, builder, values[0]).data
     start = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer()), vector
 
 
 def _is_row(kind: Any) -> bool:
-    return (kind.dtype, kind.ndim, kind.layout) == (types.float64, 1, "C")
+    return isinstance(kind.dtype, types.Float) and (kind.ndim, kind.layout) == (1, "C")
 
 
 @intrinsic
@@ -75,29 +76,32 @@ def load(_: Any, row: Any, start: Any) -> Any:
     """row[start : start + LANES]"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8, typ=_VECTOR)
+        address, vector = _address(context, builder, signature, values)
+        return builder.load(address, align=4, typ=vector)
 
-    return (vector(row, start), generate) if _is_row(row) else None
+    return (Vector(row.dtype)(row, start), generate) if _is_row(row) else None
 
 
 @intrinsic
 def store(_: Any, row: Any, start: Any, value: Any) -> Any:
-    """row[start : start + LANES] = value"""
+    """row[start : start + LANES] = value, rounded if the row holds singles."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        address, vector = _address(context, builder, signature, values)
+        builder.store(builder.fptrunc(values[2], vector), address, align=4)
 
-    return (types.none(row, start, vector), generate) if _is_row(row) else None
+    return (types.none(row, start, value), generate) if _is_row(row) else None
 
 
 @intrinsic
 def broadcast(_: Any, a: Any) -> Any:
-    return _emit(vector, (a,), lambda builder, a: a)
+    return _emit((a,), lambda builder, a: a)
 
 
 @intrinsic
 def magnitude(_: Any, a: Any) -> Any:
-    return _emit(vector, (a,), lambda builder, a: _call(builder, f"llvm.fabs.v{LANES}f64", a))
+    name = f"llvm.fabs.v{LANES}f{a.dtype.bitwidth}"
+    return _emit((a,), lambda builder, a: _call(builder, name, a))
 
 
 def _if_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -111,13 +115,13 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """In each lane: then if a > b else otherwise."""
-    return _emit(vector, (a, b, then, otherwise), _if_above)
+    return _emit((a, b, then, otherwise), _if_above)
 
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
     """In each lane the larger of a and b, and b where a is NaN."""
-    return _emit(vector, (a, b), _larger)
+    return _emit((a, b), _larger)
 
 
 def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
@@ -129,34 +133,47 @@ def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
 
 @intrinsic
 def largest(_: Any, a: Any) -> Any:
-    return _emit(types.float64, (a,), lambda builder, a: _fold(builder, a, _larger))
+    return _emit((a,), lambda builder, a: _fold(builder, a, _larger), a.dtype)
 
 
 @intrinsic
 def total(_: Any, a: Any) -> Any:
-    return _emit(types.float64, (a,), lambda builder, a: _fold(builder, a, ir.IRBuilder.fadd))
+    return _emit((a,), lambda builder, a: _fold(builder, a, ir.IRBuilder.fadd), a.dtype)
+
+
+def _over_lanes(a: Any, b: Any, instruction: str, *flags: Any) -> Any:
+    """An instruction on the bits that say in which lanes a >= b."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">=", a, b), ir.IntType(LANES))
+        found = _call(builder, f"llvm.{instruction}.i{LANES}", bits, *flags)
+        return builder.zext(found, ir.IntType(64))
+
+    return _emit((a, b), emit, types.int64)
 
 
 @intrinsic
 def first_at_least(_: Any, a: Any, b: Any) -> Any:
     """The first lane in which a >= b, or LANES."""
+    return _over_lanes(a, b, "cttz", ir.IntType(1)(0))
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">=", a, b), ir.IntType(LANES))
-        lane = _call(builder, f"llvm.cttz.i{LANES}", bits, ir.IntType(1)(0))
-        return builder.zext(lane, ir.IntType(64))
 
-    return _emit(types.int64, (a, b), emit)
+@intrinsic
+def count_at_least(_: Any, a: Any, b: Any) -> Any:
+    """In how many lanes a >= b."""
+    return _over_lanes(a, b, "ctpop")
 
 
 def _define(symbols: tuple[Any, ...], instruction: Callable[..., Any]) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
         # "contract" lets a product and a sum fuse where the processor can.
-        return _emit(vector, (a, b), lambda *args: instruction(*args, flags=["contract"]))
+        return _emit((a, b), lambda *args: instruction(*args, flags=["contract"]))
 
     def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants the lambda's very signature
-        return (lambda a, b: apply(a, b)) if vector in (a, b) else None
+        return (
+            (lambda a, b: apply(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+        )
 
     for symbol in symbols:
         overload(symbol)(choose)
