@@ -142,7 +142,7 @@ def _tables(outputs: "Outputs") -> "dict[str, Table]":
     from pursuitlab.paper.tables import complexity, mean_times, running_times
     from pursuitlab.report.numbers import comparison
 
-    found = {}
+    found: dict[str, Table] = {}
     if outputs.is_paper:
         times = mean_times(_read(outputs, "timings"))
         found |= {"table1": complexity(), "table2": running_times(times)}

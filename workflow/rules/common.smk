@@ -27,6 +27,8 @@ CLAIMS = [RESULTS / "claims.csv"] if STUDY.is_paper else []
 TABLES = STUDY.table_files
 FIGURES = [STUDY.figures / f"{c.name}.{kind}" for c in STUDY.charts for kind in ("pdf", "png")]
 
+TIMED = [shard for cell in STUDY.timed_cells for shard in plan.shards(cell)]
+
 # Shards outlive jobs, so forcing a job must also tell it not to reuse them.
 FORCED = workflow.dag_settings and (
     workflow.dag_settings.forceall or "trials" in workflow.dag_settings.forcerun

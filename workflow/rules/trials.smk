@@ -1,9 +1,9 @@
 rule plan:
-    """Write the resolved study and its jobs."""
-    localrule: True
     output:
         config=CONFIG,
         jobs=RESULTS / "jobs/plan.json",
+    """Write the resolved study and its jobs."""
+    localrule: True
     params:
         study=digest([STUDY.study.to_yaml(), list(JOBS)]),
         overrides=lambda _: json.dumps(OVERRIDES),
@@ -57,15 +57,10 @@ if TIMINGS:
             kernels=ancient(rules.kernels.output),
         output:
             TIMINGS,
-        params:
-            cells=digest([plan.shards(cell)[0].identity | cell.row for cell in STUDY.timed_cells]),
-            code=package_digest("trials/timing.py"),
         threads: 100_000
         resources:
-            mem_mb=2000 + max(plan.memory_mb(cell.problem) for cell in STUDY.timed_cells),
-            runtime=plan.runtime_minutes(
-                sum(plan.shard_seconds(s) for cell in STUDY.timed_cells for s in plan.shards(cell))
-            ),
+            mem_mb=2000 + max(plan.memory_mb(shard.problem) for shard in TIMED),
+            runtime=plan.runtime_minutes(sum(map(plan.shard_seconds, TIMED))),
         message:
             "Measuring running times, with no other job running"
         shell:

@@ -11,7 +11,7 @@ from pursuitlab.analysis.metrics import Metrics, measure
 from pursuitlab.cells import Cell
 from pursuitlab.files import write_text
 
-_TEXT = "experiment algorithm options versus versus_options matrix signal srnr_note".split()
+_TEXT = ("experiment", "algorithm", "options", "versus", "versus_options", "srnr_note")
 
 
 def summarise(cells: Sequence[Cell]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -49,14 +49,15 @@ def draw_curves(ax: Axes, panel: Panel, curves: Sequence[Series], styles: Styles
                 ax.axhspan(low[0], high[0], **band)
             continue
         x = np.array([place(x) for x in curve.xs])
-        ax.plot(x, np.where(seen, y, np.nan), **style | {"marker": ""})
+        line: dict[str, Any] = style | {"marker": ""}
+        ax.plot(x, np.where(seen, y, np.nan), **line)
         if timed or seen.sum() == 1:
             ax.vlines(x, low, high, color=style["color"], alpha=0.4)
         else:
             ax.fill_between(x, low, high, **band)
         shaky = np.array([row["srnr_note"] == "few failures" for row in curve.rows])
         shaky &= panel.metric == "srnr"
-        dots = style | {"linestyle": ""}
+        dots: dict[str, Any] = style | {"linestyle": ""}
         ax.plot(x[~shaky], y[~shaky], **dots)
         ax.plot(x[shaky], y[shaky], **dots, markerfacecolor="white")
         if timed:
@@ -142,7 +143,7 @@ def _name_points(ax: Axes, option: str, curve: Series, x: Any, y: Any, colour: s
         value = json.loads(curve.rows[n]["options"]).get(option)
         if value is not None and np.isfinite(x[n]):
             offset = (4 if side == "left" else -4, 0)
-            look = {"ha": side, "va": "center", "fontsize": 7, "color": colour}
+            look: dict[str, Any] = {"ha": side, "va": "center", "fontsize": 7, "color": colour}
             ax.annotate(plain(value), (x[n], y[n]), offset, textcoords="offset points", **look)
 
 

@@ -69,8 +69,8 @@ def open_search(source: Floats, n: int, target: Floats) -> None:
 
 @step
 def dot(a: Floats, b: Floats, n: int) -> float:
-    sums = broadcast(0.0)
-    for at in range(0, n, LANES):
+    sums = load(a, 0) * load(b, 0)
+    for at in range(LANES, n, LANES):
         sums += load(a, at) * load(b, at)
     return float(total(sums))
 

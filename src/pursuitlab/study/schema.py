@@ -1,5 +1,6 @@
-"""The keys of a study file. config/README.md documents them; config/schema.json is made from here."""
+"""The keys of a study file. config/README.md documents them. Run, this prints the JSON schema."""
 
+import json
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -193,3 +194,7 @@ class Study(Section):
             for key in [key for key, value in experiment.items() if value == []]:
                 del experiment[key]
         return write_yaml(written)
+
+
+if __name__ == "__main__":
+    print(json.dumps(Study.model_json_schema(), indent=2))

@@ -1,0 +1,65 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode
+LOCK := $(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: reproduce beyond smoke env test lint wheel-test slurm-test benchmark lock schema
+.NOTPARALLEL:
+
+reproduce: env
+	$(BIN)/snakemake --cores $(CORES)
+
+beyond: env
+	$(BIN)/snakemake --cores $(CORES) --configfile config/beyond.yaml
+	$(BIN)/python examples/real_signal.py figures/beyond
+
+smoke: env
+	$(BIN)/snakemake --cores $(CORES) --configfile config/smoke.yaml
+
+test: lint smoke
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 8
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(BIN):$$PATH" snakefmt --check Snakefile workflow
+
+wheel-test: env
+	tests/wheel.sh
+
+slurm-test: env
+	tests/slurm/compare.sh
+
+# The peers have an environment of their own: one of them needs PyTorch.
+benchmark: .venv-peers/ready
+	.venv-peers/bin/python -m benchmarks $(PARTS)
+
+lock: .venv/uv
+	$(LOCK) --extra examples --extra slurm pyproject.toml -o requirements.lock
+	$(LOCK) --extra dev --constraint requirements.lock pyproject.toml -o requirements-dev.lock
+
+schema: env
+	$(BIN)/python -W ignore::RuntimeWarning -m pursuitlab.study.schema > config/schema.json
+
+env: .venv/ready
+
+.venv/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "uv>=0.8"
+	touch $@
+
+.venv/ready: .venv/uv pyproject.toml requirements.lock
+	$(INSTALL) --requirements requirements.lock --editable .
+	touch $@
+
+.venv/dev: .venv/ready requirements-dev.lock
+	$(INSTALL) --requirements requirements-dev.lock
+	touch $@
+
+.venv-peers/ready: pyproject.toml requirements-dev.lock benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet -c requirements-dev.lock -r benchmarks/peers.txt -e .
+	touch $@

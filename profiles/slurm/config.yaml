@@ -1,0 +1,24 @@
+# snakemake --profile profiles/slurm, or pursuitlab run --profile slurm. See docs/cluster.md.
+executor: slurm
+jobs: 100
+latency-wait: 60
+retries: 1  # the second attempt asks for twice the memory and four times the time
+
+# Trial jobs take half a minute, so they are submitted 16 at a time, to run side by side on 4 cores.
+groups:
+  trials: trials
+group-components:
+  trials: 16
+cores: 4
+
+# The trial and timing rules ask for what their cells need. This is for the other rules.
+default-resources:
+  mem_mb: 3000
+  runtime: 30
+
+# Running times are measured on one core of a node that runs nothing else.
+set-threads:
+  timings: 1
+set-resources:
+  timings:
+    slurm_extra: "'--exclusive'"
