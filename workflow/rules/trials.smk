@@ -2,7 +2,6 @@ rule plan:
     output:
         config=CONFIG,
         jobs=RESULTS / "jobs/plan.json",
-    """Write the resolved study and its jobs."""
     localrule: True
     params:
         study=digest([STUDY.study.to_yaml(), list(JOBS)]),
@@ -57,6 +56,9 @@ if TIMINGS:
             kernels=ancient(rules.kernels.output),
         output:
             TIMINGS,
+        params:
+            cells=digest([[s.path.name for s in TIMED], [c.row for c in STUDY.timed_cells]]),
+            code=package_digest("trials/timing.py"),
         threads: 100_000
         resources:
             mem_mb=2000 + max(plan.memory_mb(shard.problem) for shard in TIMED),

@@ -125,8 +125,8 @@ def _mapping(node: yaml.Node, keys: tuple[str, ...], depth: int = 0) -> dict[str
 
 def _split_at_comma(left: yaml.Node, right: yaml.Node) -> bool:
     """Whether two whole numbers stand with a comma and no space between them."""
-    whole = all(isinstance(n.value, str) and _WHOLE.fullmatch(n.value) for n in (left, right))
-    return whole and right.start_mark.index == left.end_mark.index + 1
+    texts = [str(node.value).lower().removesuffix("db").rstrip() for node in (left, right)]
+    return all(map(_WHOLE.fullmatch, texts)) and right.start_mark.index == left.end_mark.index + 1
 
 
 def _refuse_split_decimals(node: yaml.Node, keys: tuple[str, ...]) -> None:

@@ -1,0 +1,15 @@
+"""python -m benchmarks [PART...]"""
+
+import sys
+from importlib import import_module
+
+from pursuitlab.machine import hardware
+
+PARTS = ("peers", "limits", "scaling", "memory", "pipeline")
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
+print(hardware(), end="\n\n")
+for part in sys.argv[1:] or PARTS:
+    for table in import_module(f"benchmarks.{part}").measure():
+        print(table.to_markdown(), flush=True)

@@ -1,0 +1,3 @@
+from pursuitlab.cli import main
+
+main()

@@ -1,0 +1,76 @@
+"""Writing studies, and running them as users do."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from pursuitlab.study import load_study
+
+ROOT = Path(__file__).parents[1]
+
+STUDY = """\
+name: mine
+seed: 1
+experiments:
+  noise:
+    N: 100
+    K: 4
+    matrices: 3
+    signals: 5
+    signal: gaussian
+    smnr: [clean, 20]
+    alpha: [0.2, 0.3]
+    algorithms: [omp, {name: laols, L: [2, 4]}]
+"""
+
+
+def edited(*edits, text=STUDY):
+    """The study with pairs of old and new text replaced."""
+    for old, new in zip(edits[::2], edits[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def load(folder, text):
+    path = folder / "study.yaml"
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return load_study(path)
+
+
+def snakemake_command(study, folder, *flags):
+    where = ["--configfile", study, "--directory", folder, "--snakefile", ROOT / "Snakefile"]
+    return [sys.executable, "-m", "snakemake", "--cores", "2", *where, *flags]
+
+
+def run(command, folder=ROOT, succeed=True, **environment):
+    """All that the command prints."""
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert (done.returncode == 0) == succeed, done.stdout
+    return done.stdout
+
+
+def snakemake(study, folder, *flags, succeed=True):
+    return run(snakemake_command(study, folder, *flags), succeed=succeed)
+
+
+def pursuitlab(folder, *arguments, succeed=True):
+    return run([sys.executable, "-m", "pursuitlab", *arguments], folder, succeed)
+
+
+def made_up(span, error, found, energy=1.0):
+    """A shard's columns with the given errors and atoms found."""
+    matrix, signal = np.mgrid[span[0] : span[1], span[2] : span[3]].reshape(2, -1)
+    values = {"energy": energy, "error": error, "found": found, "residual": 0.0}
+    filled = {name: np.broadcast_to(value, len(matrix)) for name, value in values.items()}
+    return {"matrix": matrix, "signal": signal} | filled

@@ -1,0 +1,130 @@
+"""Verdicts, from made-up shards."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies import ROOT, made_up
+
+from pursuitlab.analysis.metrics import tally
+from pursuitlab.analysis.verdicts import judge, verdict
+from pursuitlab.cells import Cell
+from pursuitlab.paper.claims import CLAIMS
+from pursuitlab.paper.evidence import Evidence
+from pursuitlab.paper.published import BPDN, EIGHT, LAOLS, OLS, OMP, POMP, SP, k_star
+from pursuitlab.paper.tables import mean_times
+from pursuitlab.problems import Problem
+from pursuitlab.study import cells, load_study, timed_cells
+from pursuitlab.trials.plan import shards
+from pursuitlab.trials.storage import write_shard
+
+NO_TIMINGS = pd.DataFrame(columns=["N", "K"])
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def claim(words):
+    (found,) = [claim for claim in CLAIMS if words in claim.claim]
+    return found
+
+
+def judged(words, srnrs, matrices=30, failing=1.0):
+    """A claim's row, where each method has these SRNRs at alpha = 0.16, 0.18 and 0.2."""
+    rng, made = np.random.default_rng(0), []
+    for method, values in srnrs:
+        for M, srnr in zip((80, 90, 100), values, strict=True):
+            made.append(Cell("", Problem(1, 500, M, 20), method, matrices, 100))
+            (shard,) = shards(made[-1])
+            failed = rng.random(shard.span.trials) < failing
+            error = failed * rng.exponential(1, len(failed))
+            write_shard(
+                shard, made_up(shard.span, error / error.mean() / 10 ** (srnr / 10), 20 - failed)
+            )
+    return judge(claim(words), Evidence(made, NO_TIMINGS))
+
+
+@pytest.mark.parametrize(
+    ("sp", "expected", "where"),
+    [
+        ([8, 8, 8], "holds", "confirmed at α = 0.16 to 0.2"),
+        ([12, 8, 8], "partly", "refuted at α = 0.16, confirmed at α = 0.18 to 0.2"),
+        ([12, 12, 10], "contradicted", "refuted at α = 0.16 to 0.18, undecided at α = 0.2"),
+        ([10, 10, 8], "inconclusive", "undecided at α = 0.16 to 0.18, confirmed at α = 0.2"),
+    ],
+)
+def test_each_verdict(sp, expected, where):
+    row = judged("SP trails", [(OMP, [10] * 3), (OLS, [10] * 3), (SP, sp)])
+    assert (row["verdict"], row["where"]) == (expected, f"Gaussian, clean: {where}")
+    assert row["low"] < row["measured"] < row["high"]
+    assert row["measured"] == pytest.approx(10 - max(sp))
+
+
+@pytest.mark.parametrize(
+    ("laols", "expected"),
+    [(25, "holds"), (20, "contradicted"), (30, "contradicted"), (21.25, "inconclusive")],
+)
+def test_a_figure_of_the_paper_is_a_range_at_one_alpha(laols, expected):
+    row = judged("15 dB above BP", [(LAOLS, [0, 0, laols]), (BPDN, [10] * 3)])
+    assert row["verdict"] == expected
+
+
+@pytest.mark.parametrize("shortage", [{"matrices": 5}, {"failing": 0.003}])
+def test_too_small_a_run_is_inconclusive_however_clear_it_looks(shortage):
+    srnrs = [(POMP, [60] * 3), (OMP, [10] * 3), (OLS, [10] * 3)]
+    assert judged("POMP is over 6 dB", srnrs)["verdict"] == "holds"
+    assert judged("POMP is over 6 dB", srnrs, **shortage)["verdict"] == "inconclusive"
+
+
+def test_a_claim_without_its_cells_is_inconclusive():
+    for row in (judge(claim, Evidence([], NO_TIMINGS)) for claim in CLAIMS):
+        assert row["verdict"] == "inconclusive"
+        assert math.isnan(row["measured"])
+    assert verdict([]) == "inconclusive"
+
+
+def timings(seconds):
+    paper = timed_cells(load_study(ROOT / "config/config.yaml"))
+    rows = [
+        cell.row | {"seconds": seconds(cell) * (1 + t / 100), "hardware": ""}
+        for cell in paper
+        for t in range(cell.matrices)
+    ]
+    return pd.DataFrame(rows)
+
+
+def test_claims_on_running_times():
+    def seconds(cell):
+        return cell.problem.K**3 if cell.method.name in ("laols", "sols") else 2000
+
+    evidence = Evidence([], timings(seconds))
+    steep = judge(claim("grow steeply"), evidence)
+    assert (steep["verdict"], steep["measured"]) == ("holds", pytest.approx(3))
+    faster = judge(claim("interior-point"), evidence)
+    assert faster["where"] == "N = 500: confirmed at K = 10; N = 1000: refuted at K = 20"
+    assert (faster["verdict"], faster["measured"]) == ("partly", pytest.approx(4))
+
+
+def test_table_2_has_the_papers_sizes_and_times():
+    table = mean_times(timings(lambda cell: 1.0)).set_index(["algorithm", "N", "K"])
+    assert len(table) == 6 * (len(EIGHT) + 1)
+    assert table.loc["LAOLS", 1000, 40][["M", "K_star", "paper_seconds"]].tolist() == [
+        277,
+        20,
+        22.1076,
+    ]
+    assert table.loc["BPDN (cvxpy)", 500, 10][["M", "paper_seconds"]].tolist() == [63, 0.4599]
+    assert k_star(500) == 15
+
+
+def test_the_papers_study_has_the_cells_of_every_claim(monkeypatch):
+    study = load_study(ROOT / "config/config.yaml")
+    evidence = Evidence(cells(study), timings(lambda cell: 1.0))
+    some = tally(Cell("", Problem(1, 500, 50, 20), OMP, 2, 2), [made_up((0, 2, 0, 2), 0.1, 5)])
+    monkeypatch.setattr(evidence, "metrics", lambda problem, method: some)
+    for own in CLAIMS:
+        estimates = [check.estimate for check in own.checks(evidence)]
+        assert estimates and None not in estimates, own.claim

@@ -1,0 +1,54 @@
+"""The kernels' cache, and that they assume no instruction set."""
+
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+from studies import ROOT, run
+
+from pursuitlab.solvers import jit
+
+NORMS = """
+import numpy as np
+from pursuitlab.solvers.dictionary import _normalise, unit_columns
+print(unit_columns(np.full((4, 1), 3.0))[1][0], sum(_normalise.stats.cache_hits.values()))
+"""
+
+LOOK_AHEAD = """
+import literal, samples
+from pursuitlab import recover
+A, _, Y = samples.problem(40, 100, 8, sigma=0.1)
+found = [support.tolist() for support in recover(A, Y, 8, "sols").support]
+print(found == [literal.sols(A, y, 8, 8) for y in Y.T])
+"""
+
+
+def test_the_cache_is_outside_the_install_safe_in_a_race_and_follows_edits(tmp_path):
+    copy = shutil.copytree(
+        ROOT / "src/pursuitlab", tmp_path / "pursuitlab", ignore=shutil.ignore_patterns("__py*")
+    )
+
+    def norms(_=None):
+        cache = str(tmp_path / "cache")
+        return run([sys.executable, "-B", "-c", NORMS], tmp_path, NUMBA_CACHE_DIR=cache).split()
+
+    with ThreadPoolExecutor(3) as pool:
+        assert [norm for norm, _ in pool.map(norms, range(3))] == ["6.0"] * 3
+    assert norms() == ["6.0", "1"]
+    assert not list(copy.rglob("__pycache__"))
+    step = copy / "solvers/rows.py"  # not the kernel's own file, which alone numba would watch
+    step.write_text(step.read_text().replace("float(total(sums))", "4 * float(total(sums))"))
+    assert norms() == ["12.0", "0"]
+
+
+def test_with_nowhere_to_write_there_is_no_cache(monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    monkeypatch.setattr(jit.tempfile, "TemporaryFile", refuse)
+    assert jit.cache_folder.__wrapped__() is None
+
+
+def test_the_plainest_processor_finds_the_same_supports():
+    printed = run([sys.executable, "-c", LOOK_AHEAD], ROOT / "tests", NUMBA_CPU_NAME="generic")
+    assert printed.split() == ["True"]

@@ -1,0 +1,78 @@
+"""The report in a real browser, on a laptop's screen and a phone's."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+from studies import ROOT, edited, snakemake
+
+from pursuitlab.paper.claims import CLAIMS
+from pursuitlab.tables import Table
+
+AWKWARD = "<b>A&B</b> $x^2$ 50% | _y"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if not program and not os.environ.get("CI"):
+        pytest.skip("needs chromium or google-chrome on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+def inspect(browser, report):
+    """Check what must hold on any screen, and return the page."""
+    page, fetched = browser.new_page(offline=True), []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.goto(report.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    for width in (1366, 360):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert [url for url in fetched if not url.startswith("data:")] == [report.as_uri()]
+    return page
+
+
+@pytest.fixture(scope="module")
+def smoke():
+    """The smoke study's results. After `make smoke` there is nothing left to run."""
+    snakemake(ROOT / "config/smoke.yaml", ROOT)
+    return ROOT / "results/smoke"
+
+
+def test_the_papers_outputs(browser, smoke, tmp_path):
+    claims = pd.read_csv(smoke / "claims.csv")
+    assert {"claim", "paper", "measured", "low", "high", "verdict"} <= set(claims)
+    assert claims["verdict"].tolist() == ["inconclusive"] * len(CLAIMS)
+    assert "BPDN (cvxpy)" in (smoke / "table2.tex").read_text()
+
+    page = inspect(browser, smoke / "report.html")
+    assert page.locator("h2").all_inner_texts()[:3] == ["Verdicts", "Figures", "Tables"]
+    assert page.locator(".claim").count() == len(CLAIMS)
+    captions = page.locator("figcaption").all_inner_texts()
+    assert [caption[:6] for caption in captions[:4]] == [f"Fig. {n}" for n in (1, 2, 3, 4)]
+
+    snakemake(ROOT / "config/smoke.yaml", ROOT, "--report", tmp_path / "snakemake.html")
+    assert "fig4.png" in (tmp_path / "snakemake.html").read_text()
+
+
+def test_users_text_stays_text(browser, tmp_path):
+    (tmp_path / "mine.py").write_text("def solve(A, y, K, note): return A.T @ y")
+    entry = f"{{name: '{AWKWARD}', function: mine.py:solve, note: '</pre><script>'}}"
+    text = edited("omp", f"omp, {entry}", "clean, ", "", "noise:", "NA:", "mine\n", "my (1st)\n")
+    (tmp_path / "study.yaml").write_text(f"{text}    compare: '{AWKWARD}'\n")
+    snakemake(tmp_path / "study.yaml", tmp_path)
+    page = inspect(browser, tmp_path / "results/my (1st)/report.html")
+    assert page.locator("b, script").count() == 0
+    assert f"NA: {AWKWARD} less the best of the others" in page.locator("h3").all_inner_texts()
+    assert AWKWARD in set(pd.read_csv(tmp_path / "results/my (1st)/summary.csv")["algorithm"])
+
+
+def test_tables_escape_what_they_hold():
+    table = Table("T", ["[a]"], [[AWKWARD]])
+    assert r"| \<b\>A\&B\</b\> \$x^2\$ 50% \| \_y |" in table.to_markdown()
+    assert r"$<$b$>$A\&B$<$/b$>$ \$x\textasciicircum{}2\$ 50\% $|$ \_y \\" in table.to_latex()

@@ -1,0 +1,176 @@
+"""Study files as people write them."""
+
+import json
+import math
+import re
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from studies import ROOT, STUDY, edited, load
+
+from pursuitlab.errors import UserError
+from pursuitlab.study import Study, cells, load_study, schema
+from pursuitlab.trials.plan import jobs
+from pursuitlab.workflow import open_study
+
+SHIPPED = sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("examples/*.yaml")])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeff" + STUDY,
+        STUDY.replace("\n", "\r\n"),
+        STUDY.replace("\n", "\t \n"),
+        STUDY.replace(" ", "\u00a0"),
+        STUDY.encode("utf-16"),
+        ("# Vehkaperä\n" + STUDY).encode("cp1252"),
+        edited("gaussian", "[Gaussian]", "laols", "LAOLS", "omp", "OMP"),
+        edited("[clean, 20]", "[inf, 20 dB]"),
+        edited("[clean, 20]", "[.inf, 20dB, 20.0, Clean]"),
+        edited("N: 100", "N: 1e2", "[2, 4]", "[2.0, '4']"),
+        edited("N: 100", "N: 0100", "K: 4", "K: [4]", "[2, 4]", "[2,4]"),
+        edited("[0.2, 0.3]", "{start: 0.2, stop: 0.3, step: 1e-1}"),
+        edited("alpha: [0.2, 0.3]", "M: {start: 20, stop: 35, step: 10}"),
+        edited("[2, 4]", "{start: 2, stop: 4, step: 2}"),
+        edited("    K: 4\n", "    <<: {K: 4, N: 7}\n"),
+    ],
+)
+def test_other_spellings_give_the_same_cells(tmp_path, text):
+    assert cells(load(tmp_path, text)) == cells(load(tmp_path, STUDY))
+
+
+def test_the_grid_is_the_product_of_the_axes(tmp_path):
+    found = [(c.problem.smnr, c.problem.M, str(c.method)) for c in cells(load(tmp_path, STUDY))]
+    methods = ["OMP", "LAOLS, L = 2", "LAOLS, L = 4"]
+    assert found == [(s, M, m) for s in (math.inf, 20) for M in (20, 30) for m in methods]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("signals:", "signls:", "experiments.noise: unknown key 'signls': did you mean signals?"),
+        ("seed:", "sead:", "did you mean seed?"),
+        ("K: 4", "K: 4\n    K: 5", "experiments.noise.K (line 7): this key is repeated"),
+        ("K: 4", "K: 4\n    L: 2", "it goes with its algorithm"),
+        ("    K: 4\n", "", "experiments.noise.K: this key is missing"),
+        ("[0.2, 0.3]", "0,2", "alpha (line 11): 0,2 has a comma: write 0.2"),
+        ("[0.2, 0.3]", "[0,2]", "write 0.2"),
+        ("[0.2, 0.3]", "{start: 0,2, stop: 0,3, step: 0,1}", "alpha.start (line 11): 0,2"),
+        ("[clean, 20]", "[7,5, 20]", "write 7.5"),
+        ("[clean, 20]", "[7,5 dB]", "write 7.5"),
+        ("N: 100", "N: 1,000", "write 1000"),
+        ("[0.2, 0.3]", "0.123", "the nearest is alpha = 0.12 (M = 12)"),
+        ("[0.2, 0.3]", "20", "alpha is M / N"),
+        ("K: 4", "K: 25", "noise.K: K = 25 is above M = 20"),
+        ("K: 4", "K: 4.5", "noise.K: expected a whole number"),
+        ("K: 4", "K: 4\n    M: 20", "give alpha or M, not both"),
+        ("[2, 4]", "[2, 5]", "L must be a whole number from 1 to K = 4, not 5"),
+        ("[2, 4]", "[]", "laols.L: this axis is empty"),
+        ("[0.2, 0.3]", "[]", "noise.alpha: this axis is empty"),
+        ("[clean, 20]", "", "noise.smnr: this axis is empty"),
+        ("[0.2, 0.3]", "{start: 0.3, stop: 0.2, step: 0.1}", "this axis is empty"),
+        ("[0.2, 0.3]", "{start: 0.2, stop: 0.3, step: 1e-12}", "past the limit of 1,000 values"),
+        ("[clean, 20]", "loud", "expected decibels"),
+        ("gaussian", "gausian", "did you mean gaussian?"),
+        ("omp,", "opm,", "unknown algorithm"),
+        ("L:", "gamma:", "laols has no option 'gamma'"),
+        ("name: mine", "name: ../up", "name: '../up' must be a plain name that stays inside"),
+        ("name: mine", "name: /tmp/x", "must be a plain name"),
+        ("name: mine", "name: Shards", "results/shards is shared"),
+        ("noise:", "a/b:", "must be a plain name"),
+        ("matrices: 3", "matrices: 1e9", "trials are past the limit of 1,000,000,000"),
+        (
+            "N: 100\n    K: 4",
+            "N: {start: 100, stop: 9000, step: 10}\n    K: [4, 5]",
+            "cells are past the limit of 20,000",
+        ),
+        ("    K: 4", "\tK: 4", "line 6 is not valid YAML"),
+        ("K: 4", "K: &loop [*loop]", "contains itself"),
+        ("K: 4", "K: 4\n    matrix: {file: none.npy}", "paths are relative to the study file"),
+        ("K: 4", "K: 4\n    matrix: {kind: dct, rho: 0.5}", "`rho` belongs to"),
+        ("K: 4", "K: 4\n    compare: sp", "compare: 'sp' is not in `algorithms`"),
+        ("K: 4", "K: 4\n    x: beta", "there is no axis 'beta'"),
+        ("seed: 1", "seed: 1\nlayout: paper", "need an experiment called"),
+        ("omp,", "{name: a, function: none.py:solve},", "there is no file"),
+        ("omp,", "{name: a, function: mine.py:slove},", "mine.py defines no slove"),
+        ("omp,", "{name: a, function: mine.py},", 'as in "mine.py:solve"'),
+        ("omp,", "{name: omp, function: mine.py:solve},", "omp is built in"),
+        ("omp,", "{name: =1+1, function: mine.py:solve},", "none of =+-@ first"),
+    ],
+)
+def test_a_fault_is_refused_in_a_line(tmp_path, old, new, message):
+    (tmp_path / "mine.py").write_text("def solve(A, y, K): ...")
+    (tmp_path / "study.yaml").write_text(edited(old, new))
+    with pytest.raises(UserError, match=re.escape(message)) as refusal:
+        open_study(tmp_path / "study.yaml", {})
+    assert str(refusal.value).startswith("study.yaml: ")
+    assert "\n" not in str(refusal.value)
+
+
+def with_file(entry):
+    return edited("    N: 100\n", "", "alpha: [0.2, 0.3]", f"matrix: {entry}")
+
+
+def test_a_matrix_file_gives_the_sizes(tmp_path):
+    A = np.arange(60).reshape(6, 10)
+    np.save(tmp_path / "A.npy", A)
+    scipy.io.savemat(tmp_path / "A.mat", {"Phi": scipy.sparse.csc_array(A * 1.0), "other": 1})
+    for entry in ("{file: A.npy}", "{file: A.mat, variable: Phi}"):
+        problem = cells(load(tmp_path, with_file(entry)))[0].problem
+        assert (problem.M, problem.N) == (6, 10)
+        np.testing.assert_array_equal(problem.draw_matrix(3), A)
+    with pytest.raises(UserError, match=r"one that A\.mat holds: Phi, other"):
+        load(tmp_path, with_file("{file: A.mat}"))
+    with pytest.raises(UserError, match="has 6 rows, not 5"):
+        load(tmp_path, with_file("{file: A.npy}\n    M: 5"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (np.ones((6, 9)) * 1j, "real numbers"),
+        (np.ones(9), "a matrix of shape"),
+        (np.full((6, 9), np.nan), "NaN"),
+        (np.array([{}]), "cannot be read"),
+    ],
+)
+def test_a_bad_matrix_file_is_named(tmp_path, content, message):
+    np.save(tmp_path / "A.npy", content)
+    with pytest.raises(UserError, match=rf"matrix: A\.npy .*{message}"):
+        load(tmp_path, with_file("{file: A.npy}"))
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
+def test_the_resolved_study_is_the_same_study(tmp_path, path):
+    study = open_study(path, {}).study
+    assert load(tmp_path, study.to_yaml()) == study
+
+
+def test_users_options_survive_resolving(tmp_path):
+    (tmp_path / "mine.py").write_text("def solve(A, y, K, **options): ...")
+    entry = (
+        "{name: '007', function: mine.py:solve, a: ['1e4', 1e4, 'no', no, null, [1, 2], '0,5']},"
+    )
+    study = load(tmp_path, load(tmp_path, edited("omp,", entry)).to_yaml())
+    values = [cell.method.options["a"] for cell in cells(study)[:7] if cell.method.name == "007"]
+    assert values == ["1e4", 10000.0, "no", False, None, [1, 2], "0,5"]
+
+
+def test_the_papers_grid_and_that_shared_cells_are_computed_once():
+    paper = cells(load_study(ROOT / "config/config.yaml"))
+    assert {cell.matrices * cell.signals for cell in paper} == {10_000}
+    assert {c.problem.M for c in paper if c.experiment == "binary"} == set(range(50, 151, 10))
+    drawn = [cell for cell in paper if cell.experiment in ("gaussian", "binary", "shortlist")]
+    files = [shard.path for job in jobs(drawn).values() for shard in job.shards]
+    assert len(drawn) == (6 * 8 + 8) * 11
+    assert len(files) == len(set(files)) == len(drawn) - 3 * 11
+
+
+def test_the_schema_and_the_docs_cover_every_key():
+    assert json.loads((ROOT / "config/schema.json").read_text()) == Study.model_json_schema()
+    docs = (ROOT / "config/README.md").read_text()
+    for model in (Study, schema.Experiment, schema.MatrixEntry, schema.AlgorithmEntry):
+        assert [key for key in model.model_fields if f"`{key}`" not in docs] == []
