@@ -1,4 +1,4 @@
-"""Runs one study: the paper's, or the one given with --configfile."""
+# Runs one study: the paper's, or the one given with --configfile.
 
 from snakemake.utils import min_version
 

@@ -31,6 +31,15 @@ experiments:
       - {name: sols, L: [5, 20]}
 
   # The rest serve claims that the paper makes and does not plot.
+
+  # The SRNRs behind the headline gains hang on failures too rare for 10,000 trials to measure.
+  headline:
+    <<: *gaussian
+    matrices: 5000
+    smnr: clean
+    alpha: 0.2
+    algorithms: [omp, ols, bpdn, pomp, laols]
+
   shortlist_binary:
     <<: *binary
     smnr: clean

@@ -85,7 +85,7 @@ def test_the_papers_figures(monkeypatch):
         assert box.x0 >= 0 and box.x1 <= figure.bbox.width
         assert not any(box.overlaps(ax.get_tightbbox()) for ax in figure.axes)
         assert max(ax.get_ylim()[1] for ax in figure.axes) < 15  # nothing near 300 dB
-        assert "no error seen" in [text.get_text() for ax in figure.axes for text in ax.texts]
+        assert figure.axes[0].get_yticklabels()[-1].get_text() == "no error\nseen"
         for text, line in zip(legend.get_texts(), legend.get_lines(), strict=True):
             name = text.get_text().split(",")[0].lower()
             if not name.startswith("hollow"):

@@ -76,7 +76,7 @@ class Outputs:
 
     def check(self) -> None:
         """Refuse, before any job, a study whose outputs cannot be made."""
+        _ = self.charts
         timed = [cell for cell in self.timed_cells if cell.problem.signal == "gaussian"]
         if self.is_paper and not any(cell.method in EIGHT for cell in timed):
             raise UserError("layout: Table II needs `timings`: add them, or remove `layout`")
-        assert self.charts

@@ -56,13 +56,13 @@ if TIMINGS:
             kernels=ancient(rules.kernels.output),
         output:
             TIMINGS,
-        params:
-            cells=digest([[s.path.name for s in TIMED], [c.row for c in STUDY.timed_cells]]),
-            code=package_digest("trials/timing.py"),
         threads: 100_000
         resources:
             mem_mb=2000 + max(plan.memory_mb(shard.problem) for shard in TIMED),
             runtime=plan.runtime_minutes(sum(map(plan.shard_seconds, TIMED))),
+        params:
+            cells=digest([[s.path.name for s in TIMED], [c.row for c in STUDY.timed_cells]]),
+            code=package_digest("trials/timing.py"),
         message:
             "Measuring running times, with no other job running"
         shell:

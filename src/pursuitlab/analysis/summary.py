@@ -48,4 +48,5 @@ def write_csv(path: Path, rows: pd.DataFrame | Iterable[dict[str, Any]]) -> None
 
 def read_csv(path: Path) -> pd.DataFrame:
     """One of our CSV files. Names such as NA or 007 stay text."""
-    return pd.read_csv(path, converters=dict.fromkeys(_TEXT, str))
+    table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values="")
+    return table.fillna(dict.fromkeys(_TEXT, ""))

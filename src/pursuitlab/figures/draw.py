@@ -37,7 +37,7 @@ def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:
     wide = len(chart.rows[0])
     width = WIDTH if wide > 1 else 0.8 * WIDTH
     figure = Figure((width, chart.height * len(chart.rows)), layout="constrained")
-    mesh = None
+    mesh, one_scale = None, len({panel.metric for panel in panels}) == 1
     for n, (panel, own) in enumerate(zip(panels, curves, strict=True)):
         ax = figure.add_subplot(len(chart.rows), wide, n + 1)
         letter = f"({ascii_lowercase[n % 26]}) " if len(panels) > 1 else ""
@@ -45,7 +45,7 @@ def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:
         if panel.metric == "exact":
             mesh = draw_map(ax, panel, own[0])
         else:
-            draw_curves(ax, panel, own, looks)
+            draw_curves(ax, panel, own, looks, every_curve if one_scale else own)
     if mesh is not None:
         figure.colorbar(
             mesh, ax=figure.axes, label="Exact-support rate", aspect=20 * len(chart.rows)

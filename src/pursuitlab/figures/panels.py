@@ -30,15 +30,20 @@ STRIP_ROW = 0.055  # the share of a panel's height for each curve that sees no e
 Styles = Mapping[str, Mapping[str, Any]]
 
 
-def draw_curves(ax: Axes, panel: Panel, curves: Sequence[Series], styles: Styles) -> None:
+def draw_curves(
+    ax: Axes, panel: Panel, curves: Sequence[Series], styles: Styles, scale: Sequence[Series]
+) -> None:
+    """Draw `curves` on a y axis that has room for all of `scale`."""
+
+    def numbers(curve: Series) -> np.ndarray:
+        return np.array([[row[key] for row in curve.rows] for key in COLUMNS[panel.metric]])
+
     timed = panel.x == "seconds"
     place = _time_axis(ax) if timed else _x_axis(ax, [x for c in curves for x in c.xs])
-    values = [
-        np.array([[row[key] for row in c.rows] for key in COLUMNS[panel.metric]]) for c in curves
-    ]
-    flawless = [c.label for c, v in zip(curves, values, strict=True) if np.isinf(v[0]).any()]
-    top, heights = _y_axis(ax, panel.metric, np.hstack(values), len(flawless))
-    for curve, (y, low, high) in zip(curves, values, strict=True):
+    flawless = [curve.label for curve in scale if np.isinf(numbers(curve)[0]).any()]
+    top, heights = _y_axis(ax, panel.metric, np.hstack(list(map(numbers, scale))), len(flawless))
+    for curve in curves:
+        y, low, high = numbers(curve)
         style, seen = dict(styles[curve.label]), np.isfinite(y)
         band = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
         low, high = np.where(seen, low, np.nan), np.where(seen, np.minimum(high, top), np.nan)
@@ -119,21 +124,14 @@ def _y_axis(ax: Axes, metric: str, values: np.ndarray, flawless: int) -> tuple[f
     ax.set_ylim(bottom, top)
     if not flawless:
         return top, []
-    ticks = [tick for tick in ax.get_yticks() if bottom <= tick <= top and len(y)]
+    ticks = [tick for tick in ax.get_yticks() if bottom <= tick <= top - margin and len(y)]
     row = STRIP_ROW * (top - bottom)
     ceiling = top + row * (flawless + 0.6)
-    ax.set_yticks(ticks)
+    labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
+    ax.set_yticks([*ticks, (top + ceiling) / 2], [*labels, "no error\nseen"])
+    ax.get_yticklabels()[-1].set(fontsize=7, linespacing=0.85)
     ax.set_ylim(bottom, ceiling)
     ax.axhspan(top, ceiling, color="#F2F2F2", linewidth=0, zorder=0)
-    ax.annotate(
-        "no error seen",
-        (1, 1),
-        xycoords="axes fraction",
-        ha="right",
-        va="bottom",
-        fontsize=7.5,
-        color="#555555",
-    )
     return top, [top + row * (n + 0.8) for n in range(flawless)]
 
 

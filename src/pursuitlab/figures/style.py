@@ -67,19 +67,24 @@ RC: dict[Any, Any] = {
 
 
 def styles(curves: Sequence[Series], study_algorithms: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Line properties by label. An algorithm's variants differ in their dashes."""
+    """Line properties by label. Variants differ in their dashes, alike for all algorithms."""
     users = [name for name in study_algorithms if name not in BUILT_IN]
     found: dict[str, dict[str, Any]] = {}
-    variants: dict[Any, list[Any]] = {}
+    taken: dict[Any, list[Any]] = {}  # by colour and marker
+    by_options: dict[str, Any] = {}
     for curve in curves:
         if curve.label not in found:
             look = BUILT_IN.get(curve.algorithm) or USERS[users.index(curve.algorithm) % len(USERS)]
-            earlier = variants.setdefault(look, [])
+            used, options = taken.setdefault(look, []), str(curve.options)
+            choices = [by_options.get(options, DASHES[0]), *DASHES]
+            dashes = next((d for d in choices if d not in used), DASHES[len(used) % len(DASHES)])
+            used.append(dashes)
+            by_options.setdefault(options, dashes)
+            size = 5.5 if look[1] == "*" else 4
             found[curve.label] = {
                 "color": look[0],
                 "marker": look[1],
-                "linestyle": DASHES[len(earlier) % len(DASHES)],
-                "markersize": 5.5 if look[1] == "*" else 4,
+                "linestyle": dashes,
+                "markersize": size,
             }
-            earlier.append(curve)
     return found

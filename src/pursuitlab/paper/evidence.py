@@ -3,8 +3,9 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,26 +22,36 @@ Pairs = Sequence[tuple[Method, Method]]
 Checks = Callable[["Evidence"], Iterator[Check]]
 
 
+class Run(NamedTuple):
+    """The instances that some cells share."""
+
+    problem: Problem
+    matrices: int
+    signals: int
+
+
 class Evidence:
     def __init__(self, cells: Sequence[Cell], timings: pd.DataFrame) -> None:
-        self._cells = {_key(cell.problem, cell.method): cell for cell in cells}
-        self._problems = dict.fromkeys(cell.problem for cell in cells)
+        runs = [Run(cell.problem, cell.matrices, cell.signals) for cell in cells]
+        self._cells = {_key(run, cell.method): cell for run, cell in zip(runs, cells, strict=True)}
+        self._runs = sorted(set(runs), key=lambda run: (run.matrices * run.signals, run.matrices))
         self._measured: dict[Any, Metrics] = {}
         self._timings = timings
 
-    def problems(self, condition: Condition, methods: Sequence[Method]) -> list[Problem]:
-        """The problems in a condition on which all these methods ran, by rising α."""
-        found = [
-            p
-            for p in self._problems
-            if (p.signal, p.smnr, p.matrix.kind) == (*condition, "gaussian")
-            and all(method.options.get("L", 1) <= p.K for method in methods)
-            and all(_key(p, method) in self._cells for method in methods)
-        ]
-        return sorted(found, key=lambda p: (p.N, p.K, p.M))
+    def runs(self, condition: Condition, methods: Sequence[Method]) -> list[Run]:
+        """For each problem in a condition, by rising α: the largest run of all these methods."""
+        found = {
+            run.problem: run
+            for run in self._runs
+            if (run.problem.signal, run.problem.smnr, run.problem.matrix.kind)
+            == (*condition, "gaussian")
+            and all(method.options.get("L", 1) <= run.problem.K for method in methods)
+            and all(_key(run, method) in self._cells for method in methods)
+        }
+        return [found[p] for p in sorted(found, key=lambda p: (p.N, p.K, p.M))]
 
-    def metrics(self, problem: Problem, method: Method) -> Metrics:
-        key = _key(problem, method)
+    def metrics(self, run: Run, method: Method) -> Metrics:
+        key = _key(run, method)
         if key not in self._measured:
             self._measured[key] = measure(self._cells[key])
         return self._measured[key]
@@ -62,8 +73,8 @@ def timed_rows(timings: pd.DataFrame, method: Method, N: int, K: int, signal: st
     return timings[np.all([timings[k] == v for k, v in (wanted | wanted_sizes).items()], axis=0)]
 
 
-def _key(problem: Problem, method: Method) -> tuple[Problem, str, str]:
-    return problem, method.name, json.dumps(method.resolved(problem.K), sort_keys=True)
+def _key(run: Run, method: Method) -> tuple[Run, str, str]:
+    return run, method.name, json.dumps(method.resolved(run.problem.K), sort_keys=True)
 
 
 def at_each_alpha(
@@ -76,10 +87,11 @@ def at_each_alpha(
 
     def checks(evidence: Evidence) -> Iterator[Check]:
         for condition in conditions:
-            for p in evidence.problems(condition, methods):
+            for run in evidence.runs(condition, methods):
+                p = run.problem
                 point = {"signal": p.signal, "smnr": p.smnr, "alpha": p.M / p.N}
                 if only is None or math.isclose(p.M / p.N, only):
-                    found = compare(lambda method, p=p: evidence.metrics(p, method))  # type: ignore[misc]
+                    found = compare(partial(evidence.metrics, run))
                     yield from (Check(point, what, estimate) for what, estimate in found.items())
 
     return checks

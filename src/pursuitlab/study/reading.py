@@ -130,10 +130,11 @@ def _split_at_comma(left: yaml.Node, right: yaml.Node) -> bool:
 
 
 def _refuse_split_decimals(node: yaml.Node, keys: tuple[str, ...]) -> None:
-    """[5,20] is two numbers. [7,5, 10] and alpha: [0,1] have decimal commas."""
+    """[5,20] is two numbers. [7,5, 10], [7,5 dB] and alpha: [0,1] have decimal commas."""
     pairs = list(pairwise(node.value))
     spaced = any(right.start_mark.index > left.end_mark.index + 1 for left, right in pairs)
     for left, right in pairs:
         fraction = keys[-1] in _FRACTION_KEYS and left.value == "0"
-        if _split_at_comma(left, right) and (spaced or fraction):
+        one_unit = ["db" in str(item.value).lower() for item in (left, right)] == [False, True]
+        if _split_at_comma(left, right) and (spaced or fraction or one_unit):
             raise _comma(left, keys, f"{left.value},{right.value}")

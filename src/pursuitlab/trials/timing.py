@@ -1,8 +1,10 @@
 """Running times: one thread, kernels compiled beforehand, each matrix's set-up included."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
+from statistics import median
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -11,6 +13,18 @@ from pursuitlab.cells import Cell
 from pursuitlab.machine import hardware
 from pursuitlab.trials.scoring import solve
 from pursuitlab.trials.shard import Span
+
+REPEATS, LONG = 3, 0.02  # a call shorter than LONG seconds is repeated
+
+
+def _seconds(call: Callable[[], Any]) -> float:
+    """A short call's median time, or whichever method came first would pay for cold caches."""
+    times: list[float] = []
+    while len(times) < REPEATS and max(times, default=0) < LONG:
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return median(times)
 
 
 def time_cells(cells: Sequence[Cell]) -> Iterator[dict[str, Any]]:
@@ -27,8 +41,8 @@ def time_cells(cells: Sequence[Cell]) -> Iterator[dict[str, Any]]:
                 for first, last in Span(t, t + 1, 0, S).blocks():
                     block = problem.draw_signals(A, t, first, last)
                     for n, cell in enumerate(rivals):
-                        started = time.perf_counter()
-                        solve(problem, cell.method, A, block, t, first)
-                        seconds[n] += time.perf_counter() - started
+                        seconds[n] += _seconds(
+                            partial(solve, problem, cell.method, A, block, t, first)
+                        )
                 for cell, spent in zip(rivals, seconds, strict=True):
                     yield cell.row | {"t": t, "seconds": spent / S, "hardware": hardware()}
