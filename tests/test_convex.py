@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import KINDS, problem
+from samples import KINDS, problem, unit
 from scipy.optimize import linprog
 from sklearn.linear_model import lars_path
 
@@ -118,3 +118,37 @@ def test_debiasing_fits_the_largest_amplitudes():
 def test_clean_lasso_is_basis_pursuit():
     A, _, y = problem(K=9)
     np.testing.assert_array_equal(recover(A, y, 9, "lasso").x, recover(A, y, 9, "bpdn").x)
+
+
+def blurred(M, N, width, seed, noise):
+    rng = np.random.default_rng(seed)
+    A = unit(np.exp(-0.5 * ((np.arange(M)[:, None] - np.linspace(0, M - 1, N)) / width) ** 2))
+    x = np.zeros((N, 100))
+    for column in x.T:
+        column[rng.choice(N, 5, replace=False)] = rng.standard_normal(5)
+    return A, x, A @ x + noise * rng.standard_normal((M, 100))
+
+
+@pytest.mark.filterwarnings("ignore:A is too ill-conditioned")
+@pytest.mark.parametrize(("M", "width"), [(64, 1), (64, 2), (32, 2), (64, 4)])
+def test_bp_on_very_coherent_atoms_does_no_worse_than_the_truth(M, width):
+    A, x, y = blurred(M, 128, width, 0, noise=0)
+    result = recover(A, y, 5, "bpdn", debias=False)
+    assert np.all(np.abs(result.x).sum(axis=0) <= np.abs(x).sum(axis=0) * (1 + 1e-3))
+    assert result.residual_norm.max() < 1e-3
+
+
+def test_a_path_that_doubles_cannot_finish_ends_early_and_says_so():
+    A, _, y = blurred(64, 128, 2, 0, noise=0.01)
+    with pytest.warns(RuntimeWarning, match="too ill-conditioned to follow the path"):
+        result = recover(A, y, 5, "lasso", debias=False)
+    assert np.all(
+        result.residual_norm < recover(A, y, 5, "lasso", lam=1e-3, debias=False).residual_norm
+    )
+
+
+@pytest.mark.parametrize("angle", np.geomspace(1e-7, 1e-4, 25))
+def test_twins_do_not_take_opposite_signs(angle):
+    x = raw([[np.cos(angle), 1], [np.sin(angle), 0]], [1, 0], "lasso", lam=0.5)
+    assert x.min() >= 0
+    assert x.sum() == pytest.approx(0.5)

@@ -43,8 +43,8 @@ def recover(
 
     The support has exactly K atoms and x is the least-squares fit on it. With `debias=False`, x
     is the convex solution itself and the support is where it is not zero. Columns of A are scaled
-    to unit norm inside, and x comes back in the caller's units. `threads` share a batch's signals.
-    Bad input raises ValueError.
+    to unit norm inside, so `lam` weighs ‖aⱼ‖|xⱼ|, and x comes back in the caller's units.
+    `threads` share a batch's signals. Bad input raises ValueError.
     """
     A, y = _real("A", A), _real("y", y)
     if A.ndim != 2 or 0 in A.shape:

@@ -2,7 +2,9 @@
 # A one-node Slurm on loopback, from Debian's slurm-wlm and munge. It needs root, and keeps all of
 # its files in FOLDER.
 #
-#   cluster.sh start FOLDER; export SLURM_CONF=FOLDER/slurm.conf; ...; cluster.sh stop FOLDER
+#   cluster.sh start FOLDER
+#   export SLURM_CONF=FOLDER/slurm.conf PATH=FOLDER/bin:$PATH
+#   cluster.sh stop FOLDER
 set -euo pipefail
 [ $# = 2 ] || { echo "usage: $0 start|stop FOLDER" >&2; exit 2; }
 home=$(realpath -m "$2")
@@ -11,7 +13,7 @@ export SLURM_CONF=$home/slurm.conf
 start() {
   [ "$(id -u)" = 0 ] || { echo "Slurm's daemons need root" >&2; exit 1; }
   command -v slurmctld munged >/dev/null || { echo "apt-get install slurm-wlm munge" >&2; exit 1; }
-  mkdir -p "$home"/{state,spool}
+  mkdir -p "$home"/{state,spool,bin}
   (umask 077; head -c 1024 /dev/urandom > "$home/munge.key")
   munged --force --key-file="$home/munge.key" --socket="$home/munge.socket" \
     --pid-file="$home/munged.pid" --log-file="$home/munged.log" --seed-file="$home/munged.seed"
@@ -40,6 +42,10 @@ SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
 PartitionName=all Nodes=localhost Default=YES MaxTime=INFINITE State=UP
 CONF
+  # Snakemake's plugin clears SLURM_CONF before it calls srun, which would then not find us.
+  printf '#!/usr/bin/env bash\nSLURM_CONF=%q exec %q "$@"\n' "$SLURM_CONF" "$(command -pv srun)" \
+    > "$home/bin/srun"
+  chmod +x "$home/bin/srun"
   slurmctld
   slurmd -N localhost
   for _ in $(seq 30); do

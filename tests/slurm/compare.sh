@@ -3,8 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 root=$PWD work=$(mktemp -d)
-export PATH=$root/.venv/bin:$PATH SLURM_CONF=$work/cluster/slurm.conf
-trap '"$root/tests/slurm/cluster.sh" stop "$work/cluster"; rm -rf "$work"' EXIT
+export PATH=$work/cluster/bin:$root/.venv/bin:$PATH SLURM_CONF=$work/cluster/slurm.conf
+trap '"$root/tests/slurm/cluster.sh" stop "$work/cluster"' EXIT
+echo "Working in $work, which is kept if this fails."
 tests/slurm/cluster.sh start "$work/cluster"
 
 mkdir "$work/slurm" "$work/local"
@@ -16,3 +17,6 @@ mkdir "$work/slurm" "$work/local"
 cmp "$work"/{slurm,local}/results/smoke/summary.csv
 echo "Slurm ran $(grep -c JobState=COMPLETED "$work/cluster/jobs.txt") jobs for" \
   "$(find "$work/slurm/results/shards" -name '*.parquet' | wc -l) shards. The summaries are identical."
+trap - EXIT
+tests/slurm/cluster.sh stop "$work/cluster"
+rm -rf "$work"

@@ -37,12 +37,13 @@ rule trials:
         kernels=ancient(rules.kernels.output),
     output:
         RESULTS / "jobs/{job}.json",
+    params:
+        cells=lambda wildcards: str(JOBS[wildcards.job]),
     resources:
         mem_mb=lambda wildcards, attempt: attempt * JOBS[wildcards.job].memory_mb,
         runtime=lambda wildcards, attempt: attempt**2 * JOBS[wildcards.job].runtime_minutes,
-        cells=lambda wildcards: str(JOBS[wildcards.job]),
     message:
-        "{resources.cells}"
+        "{params.cells}"
     shell:
         "{STAGE} trials {input.jobs:q} {output:q} {RECOMPUTE}"
 

@@ -4,13 +4,18 @@
 """
 
 import math
+import warnings
 
 import numpy as np
 
 from pursuitlab.solvers.dictionary import Dictionary
-from pursuitlab.solvers.homotopy import follow
+from pursuitlab.solvers.homotopy import Solutions, follow
 from pursuitlab.solvers.jit import Floats, Ints, kernel
 from pursuitlab.solvers.rows import new_row, open_search, take_largest
+
+DOUBTFUL = 1e7  # past this condition number of G, a path's end is checked against A itself
+LEAST_LAMBDA = 1e-8  # and it is checked no lower than here, where the conditions can still be seen
+SLACK = 1e-3  # as a share of λ
 
 
 def bpdn(
@@ -41,10 +46,41 @@ def _solve(
     D: Dictionary, Y: Floats, C: Floats, lam: Floats, bound: Floats, solver: str, drops: bool
 ) -> Floats:
     if solver == "homotopy":
-        return follow(D, C, lam, bound, drops)
+        return _follow_while_sound(D, C, lam, bound, drops)
     from pursuitlab.solvers.interior_point import solve  # cvxpy takes a second to import
 
     return solve(D, Y, lam, bound)
+
+
+def _follow_while_sound(
+    D: Dictionary, C: Floats, lam: Floats, bound: Floats, drops: bool
+) -> Floats:
+    """On very coherent atoms doubles give out before λ = 0: then end at a λ that they can reach."""
+    first = follow(D, C, lam, bound, drops)
+    X, open_ = first.X, np.flatnonzero(first.condition > DOUBTFUL)
+    floor = LEAST_LAMBDA
+    while len(open_):
+        again = follow(D, C[open_], np.maximum(lam[open_], floor), bound[open_], drops)
+        X[open_] = again.X
+        open_ = open_[~_optimal(D, C[open_], again, drops)]
+        floor *= 10
+    if floor > 10 * LEAST_LAMBDA:
+        warnings.warn(
+            f"A is too ill-conditioned to follow the path below λ = {floor / 10:.0e} ‖y‖, so some "
+            "solutions are for that λ: give a larger `sigma` or `lam`",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return X
+
+
+def _optimal(D: Dictionary, C: Floats, solutions: Solutions, drops: bool) -> np.ndarray:
+    """Whether each x meets the optimality conditions at its λ."""
+    X, atoms = solutions.X[:, : D.N], D.atoms[:, : D.M]
+    c = (C[:, : D.N] - X @ atoms @ atoms.T) / solutions.lam[:, None]
+    along = c * np.sign(X) if drops else np.abs(c)  # without drops, a sign may have turned
+    met: np.ndarray = np.all((np.abs(c) <= 1 + SLACK) & ((X == 0) | (along >= 1 - SLACK)), axis=1)
+    return met
 
 
 def heaviest(X: Floats, N: int, K: int) -> Ints:

@@ -43,7 +43,8 @@ from pursuitlab.solvers.simd import (
     store,
 )
 
-STEPS_AN_ATOM = 100  # paths take two or three; far more means that rounding has made a cycle
+STEPS_AN_ATOM = 30  # paths take two or three; far more means that rounding has made a cycle
+TWIN = 1e5  # an atom within 1 / TWIN of the active atoms' span would only trade places with one
 
 
 class Path(NamedTuple):
@@ -63,7 +64,13 @@ class Path(NamedTuple):
     sines: Floats
 
 
-def follow(D: Dictionary, C: Floats, lam: Floats, bound: Floats, drops: bool) -> Floats:
+class Solutions(NamedTuple):
+    X: Floats
+    lam: Floats  # where each path ended
+    condition: Floats  # about the worst condition number of G_SS on the way; infinite for a cycle
+
+
+def follow(D: Dictionary, C: Floats, lam: Floats, bound: Floats, drops: bool) -> Solutions:
     """Each signal's x where λ has fallen to `lam` or ‖r‖² to `bound`, whichever comes first."""
     most = min(D.M, D.N)
     path = Path(
@@ -76,18 +83,15 @@ def follow(D: Dictionary, C: Floats, lam: Floats, bound: Floats, drops: bool) ->
             for name in ("signs", "z", "w", "x0", "d", "leaves", "weights", "sines")
         },
     )
-    X = new_rows(len(C), D.N)
-    if not _follow(D, path, C, lam, bound, drops, X):
-        raise ArithmeticError(
-            "A is too ill-conditioned for the homotopy to reach its end: use solver='cvxpy'"
-        )
-    return X
+    solutions = Solutions(new_rows(len(C), D.N), np.zeros(len(C)), np.ones(len(C)))
+    _follow(D, path, C, lam, bound, drops, solutions)
+    return solutions
 
 
 @kernel
 def _follow(
-    D: Dictionary, path: Path, C: Floats, lam: Floats, bound: Floats, drops: bool, X: Floats
-) -> bool:
+    D: Dictionary, path: Path, C: Floats, lam: Floats, bound: Floats, drops: bool, out: Solutions
+) -> None:
     for s in range(len(C)):
         copy(C[s], len(path.c0), path.c0)
         for values in (path.a, path.z, path.w, path.x0, path.d):
@@ -109,18 +113,21 @@ def _follow(
                 k -= 1
                 continue
             scale = weigh(path.rows, k, j, path.weights)
-            if scale > 0:
+            if 0 < scale < TWIN:
                 joins = _join(D, path, k, j, scale, now)
+                out.condition[s] = max(
+                    out.condition[s], dot(path.inverse[k], path.inverse[k], k + 1)
+                )
                 k += 1
             else:  # it lies in the span of the active atoms
-                path.c0[j] = 0.0
+                path.c0[j], out.condition[s] = 0.0, max(out.condition[s], TWIN**2)
                 joins = _joining(path, D.N, now)
         else:
-            return False
+            out.condition[s] = np.inf
+        out.lam[s] = end
         for i in range(k):
             x = path.x0[i] - end * path.d[i]
-            X[s, path.active[i]] = x if abs(x) > TIE else 0.0
-    return True
+            out.X[s, path.active[i]] = x if abs(x) > TIE else 0.0
 
 
 @inline

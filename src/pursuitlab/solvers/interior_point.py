@@ -19,7 +19,7 @@ def solve(D: Dictionary, Y: Floats, lam: Floats, bound: Floats) -> Floats:
         if x is None:  # no x comes that close, so end where the path does: on a best fit
             x = _solve(A, A @ np.linalg.lstsq(A, y)[0], 0.0, 0.0)
         if x is None:
-            raise ArithmeticError("cvxpy found no solution: use solver='homotopy'")
+            raise ValueError("A is too ill-conditioned for cvxpy: give a larger `sigma` or `lam`")
         X[s, : D.N] = np.where(np.abs(x) > ZERO, x, 0.0)
     return X
 
