@@ -16,7 +16,8 @@ rule all:
         # The receipts are named here so that a fresh clone, which has the figures but no shards,
         # really recomputes.
         RECEIPTS,
-        TIMINGS,
+        rules.plan.output,
+        rules.timings.output if TIMINGS else [],
         rules.summary.output,
         FIGURES,
         TABLES,

@@ -1,5 +1,6 @@
 """Peak memory: every solver on a very large matrix, and a cell of a million trials."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -38,9 +39,10 @@ def large_cell() -> Table:
             command = [sys.executable, "-m", "pursuitlab", "run", "cell.yaml", "--quiet", "all"]
             run(command, cwd=folder)
             receipt = next(Path(folder, "results/cell/jobs").glob("?" * 16 + ".json"))
-            job = ["trials", "results/cell/jobs/plan.json", receipt, "--recompute"]
+            job = ["trials", "results/cell/jobs/plan.json", receipt]
+            again = os.environ | {"PURSUITLAB_RECOMPUTE": "1"}
             peaks = [
-                run([*stage, *rest], cwd=folder)[1]
+                run([*stage, *rest], cwd=folder, env=again)[1]
                 for rest in (job, ["summary", "results/cell/config.yaml"])
             ]
         rows.append([f"{100 * matrices:,}", *(f"{peak:.0f}" for peak in peaks)])

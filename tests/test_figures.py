@@ -31,7 +31,7 @@ def summarised(outputs, monkeypatch, error):
 
 def drawn(chart, rows):
     with matplotlib.rc_context(RC):
-        figure = draw(chart, Results(rows), [])
+        figure = draw(chart, Results(rows), list(rows["algorithm"].unique()))
         figure.draw_without_rendering()
     return figure
 
@@ -50,10 +50,17 @@ ONE_POINT = ("[clean, 20]", "20", "[0.2, 0.3]", "0.2", "[2, 4]", "2")
         ("L: 2", "L: [1, 2, 4]", "L", "Candidates L"),
         ("laols, L: 2", "sols, gamma: [0, 0.5]", "gamma", "γ"),
         ("L: 2", "depth: [0, 1, full]", "depth", "depth"),
+        ("omp, {name: laols, L: 2", "laols, {name: laols, L: [1, 2]", "L", "Candidates L"),
+        ("L: 2", "depth: [1, 2, null]", "depth", "depth"),
+        ("laols, L: 2", "lasso, lam: [0, 0.001, 0.1, 1]", "lam", "λ"),
+        ("laols, L: 2", "f, function: f.py:f, alpha: [1, 2]", ".alpha", "alpha"),
+        ("N: 100", "N: [100, 200]\n    x: m", "M", "Measurements M"),
+        ("K: 4", "K: 4\n    matrix: [dct, bernoulli]", "matrix", "matrix"),
         ("K: 4", "K: 4", "alpha", "Fraction of measurements α"),
     ],
 )
 def test_the_swept_axis_is_the_x_axis(tmp_path, monkeypatch, old, new, x, label):
+    (tmp_path / "f.py").write_text("def f(): ...")
     outputs = Outputs(load(tmp_path, edited(*ONE_POINT, old, new)))
     (chart,) = outputs.charts
     assert [[panel.x for panel in row] for row in chart.rows] == [[x, x]]

@@ -97,6 +97,8 @@ def test_the_grid_is_the_product_of_the_axes(tmp_path):
         ("omp,", "{name: a, function: none.py:solve},", "there is no file"),
         ("omp,", "{name: a, function: mine.py:slove},", "mine.py defines no slove"),
         ("omp,", "{name: a, function: mine.py},", 'as in "mine.py:solve"'),
+        ("omp,", "{name: a, function: mine.py:solve, K: 3},", "every algorithm is given K"),
+        ("K: 4", "K: 4\n    matrix: A.npy", "write {file: A.npy}"),
         ("omp,", "{name: omp, function: mine.py:solve},", "omp is built in"),
         ("omp,", "{name: =1+1, function: mine.py:solve},", "none of =+-@ first"),
     ],
@@ -124,6 +126,10 @@ def test_a_matrix_file_gives_the_sizes(tmp_path):
         np.testing.assert_array_equal(problem.draw_matrix(3), A)
     with pytest.raises(UserError, match=r"one that A\.mat holds: Phi, other"):
         load(tmp_path, with_file("{file: A.mat}"))
+    (tmp_path / "other").mkdir()
+    np.save(tmp_path / "other/A.npy", A)
+    with pytest.raises(UserError, match="rename one"):
+        load(tmp_path, with_file("[{file: A.npy}, {file: other/A.npy}]"))
     with pytest.raises(UserError, match="has 6 rows, not 5"):
         load(tmp_path, with_file("{file: A.npy}\n    M: 5"))
 

@@ -94,6 +94,22 @@ def test_a_users_function_sees_our_instances_and_cannot_spoil_them():
         np.testing.assert_allclose(storage.read_shard(mine)[name], column)
 
 
+def test_functions_keep_their_own_neighbours_and_options():
+    shards = []
+    for value in (0, 1):
+        folder = Path(f"v{value}").absolute()
+        folder.mkdir()
+        (folder / "helper.py").write_text(f"X = [{value}] * 60")
+        (folder / "a.py").write_text(
+            "def f(A, y, K, steps): import helper; steps.pop(); return helper.X"
+        )
+        shards.append(Shard(PROBLEM, Method("a", {"steps": [1]}, f"{folder}/a.py:f"), SPAN))
+    complete(shards)
+    zeros, ones = map(storage.read_shard, shards)
+    np.testing.assert_array_equal(zeros["error"], zeros["energy"])
+    assert np.all(ones["error"] >= 56)
+
+
 def test_zeros_are_not_atoms_found():
     mine = users("return np.zeros(60)")
     complete([mine])

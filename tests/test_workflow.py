@@ -41,6 +41,14 @@ def test_only_what_is_new_or_lost_is_computed(tmp_path):
     assert [name for name in first if first[name] != second[name]] == [lost]
     assert len(pd.read_csv(folder / SUMMARY).merge(summary)) == 6
 
+    shutil.rmtree(folder / ".snakemake")  # as in a copy of the folder
+    study.write_text(edited("[clean, 20]", "20", "[0.2, 0.3]", "0.2", "noise", "renamed"))
+    snakemake(study, folder, "--until", "summary")
+    assert set(pd.read_csv(folder / SUMMARY)["experiment"]) == {"renamed"}
+    assert shards(folder) == second
+    snakemake(study, folder, "--until", "trials", "--forcerun", "trials")
+    assert sum(shards(folder)[name] != second[name] for name in second) == 3
+
     (folder / "results/shards" / lost).write_bytes(b"PAR1")
     assert f"{lost} is truncated" in snakemake(study, folder, succeed=False)
 
@@ -97,7 +105,7 @@ def test_the_command_passes_flags_on_and_overwrites_nothing(tmp_path):
     (tmp_path / "study.yaml").write_text(STUDY)
     assert "study.yaml exists" in pursuitlab(tmp_path, "init", succeed=False)
     assert (tmp_path / "study.yaml").read_text() == STUDY
-    pursuitlab(tmp_path, "run", "--until", "plan", "--config", "seed=7", "-c1", "study.yaml")
+    pursuitlab(tmp_path, "run", "--until", "plan", "-c1", "-C", "seed=7", "study.yaml")
     assert "seed: 7" in (tmp_path / "results/mine/config.yaml").read_text()
 
 

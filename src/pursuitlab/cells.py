@@ -12,6 +12,7 @@ from pursuitlab.problems import Problem
 ORACLE = "oracle"
 KNOWN = "known"  # as the value of `sigma`: the problem's true noise level
 BUILT_IN = (*ALGORITHMS, ORACLE)
+AXES = ("matrix", "signal", "smnr", "N", "K", "M", "alpha")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ class Cell:
         }
 
 
+def option_axis(option: str) -> str:
+    """An option's name as an axis. scikit-learn's alpha is not M / N, so it becomes ".alpha"."""
+    return f".{option}" if option in AXES else option
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
@@ -85,8 +91,8 @@ def label(name: str, options: Mapping[str, Any]) -> str:
 
 def plain(value: Any) -> str:
     """A value as a study file would write it."""
-    if isinstance(value, bool):
-        return str(value).lower()
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

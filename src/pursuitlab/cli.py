@@ -23,12 +23,14 @@ def main() -> None:
     )
     run.add_argument("--cores", "-c", metavar="N", help="cores to use (default: all)")
     run.add_argument("--profile", help="'slurm', or a Snakemake profile of your own")
+    run.add_argument("--config", "-C", nargs="+", default=[], help="seed=... and name=... only")
+    run.add_argument("--configfile", help=argparse.SUPPRESS)
     init = commands.add_parser("init", help="write a commented study to start from")
     init.add_argument("file", nargs="?", default="study.yaml", help="default: study.yaml")
     arguments, rest = parser.parse_known_args()
     try:
         if arguments.command == "run":
-            command = snakemake_command(arguments.cores, arguments.profile, rest)
+            command = snakemake_command(arguments, rest)
             os.execv(command[0], command)
         parser.parse_args()  # `init` takes nothing more
         write_starter(Path(arguments.file))
@@ -36,26 +38,28 @@ def main() -> None:
         sys.exit(f"pursuitlab: {error}")
 
 
-def snakemake_command(cores: str | None, profile: str | None, flags: list[str]) -> list[str]:
+def snakemake_command(arguments: argparse.Namespace, flags: list[str]) -> list[str]:
     from pursuitlab.workflow import open_study
 
-    studies = [
-        n
-        for n, word in enumerate(flags)
-        if word[0:1] != "-"
-        and (n == 0 or (word.lower().endswith((".yaml", ".yml")) and "=" not in word))
+    # The study is the first word, or wherever it stands among the flags, a YAML file.
+    settings = [word for word in arguments.config if "=" in word]
+    files = [
+        word for word in (arguments.configfile, *arguments.config) if word and word not in settings
     ]
-    study = Path(flags[studies[0]]) if studies else ROOT / "config/config.yaml"
-    flags = [w for n, w in enumerate(flags) if n not in studies[:1] and w != "--configfile"]
+    if flags and not flags[0].startswith("-"):
+        files.append(flags[0])
+    files += [w for w in flags[1:] if w.lower().endswith((".yaml", ".yml")) and "=" not in w]
+    study = Path(files[0]) if files else ROOT / "config/config.yaml"
+    flags = [word for word in flags if word not in files[:1]]
     open_study(study, {})
+
+    profile, cores = arguments.profile, arguments.cores
     if profile:
         flags += ["--profile", str(ROOT / "profiles/slurm") if profile == "slurm" else profile]
-    if cores or not profile:
+    if cores or not (profile or any(word.startswith(("-j", "--jobs")) for word in flags)):
         flags += ["--cores", cores or "all"]
     # Not as --configfile: Snakemake would read the file itself, and it is less forgiving.
-    if "--config" not in flags:
-        flags.append("--config")
-    flags.insert(flags.index("--config") + 1, f"study={study.absolute()}")
+    flags += ["--config", f"study={study.absolute()}", *settings]
     return [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *flags]
 
 

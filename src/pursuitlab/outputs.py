@@ -12,6 +12,7 @@ from pursuitlab.figures.charts import Chart, default_charts, time_charts
 from pursuitlab.paper import charts as paper
 from pursuitlab.paper.published import EIGHT
 from pursuitlab.study import Study, cells, timed_cells
+from pursuitlab.study.grid import x_axis
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,23 @@ class Outputs:
         for name, own in self.experiments.items():
             if not (self.is_paper and name in paper.EXPERIMENTS):
                 size = self.size_axis(name)
-                charts += default_charts(name, own, size, self.study.experiments[name].x)
+                charts += default_charts(name, own, size, x_axis(self.study.experiments[name]))
                 if name in self.study.timings:
-                    charts += time_charts(name, own, size)
+                    charts += time_charts(name, self._timed(name), size)
         name, count = Counter(chart.name.casefold() for chart in charts).most_common(1)[0]
         if count > 1:
             raise UserError(
                 f"experiments: two figures would be called {name}: rename an experiment"
             )
         return charts
+
+    def _timed(self, name: str) -> list[Cell]:
+        """The cells of an experiment that the timing of the same name covers."""
+        timed = {(c.problem, str(c.method)) for c in self.timed_cells if c.experiment == name}
+        found = [c for c in self.experiments[name] if (c.problem, str(c.method)) in timed]
+        if not found:
+            raise UserError(f"timings.{name}: it has no cell of the experiment {name}: rename it")
+        return found
 
     @property
     def comparisons(self) -> dict[str, str]:

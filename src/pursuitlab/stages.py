@@ -4,6 +4,7 @@ Each stage imports what it needs for itself, because trial jobs are many and mus
 """
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -40,7 +41,7 @@ def kernels(config: str) -> None:
     warm_up(cell.method for cell in outputs.cells + outputs.timed_cells)
 
 
-def trials(plan_file: str, receipt: str, *flags: str) -> None:
+def trials(plan_file: str, receipt: str) -> None:
     """Complete a job's shards, and write its receipt, which holds its times."""
     from pursuitlab.trials.run import complete
     from pursuitlab.trials.shard import Shard
@@ -49,7 +50,7 @@ def trials(plan_file: str, receipt: str, *flags: str) -> None:
     shards = [Shard.from_json(fields) for fields in planned]
     if not shards or [s.path.name for s in shards] != [fields["file"] for fields in planned]:
         raise UserError(CHANGED)
-    solving = complete(shards, recompute="--recompute" in flags)
+    solving = complete(shards, recompute="PURSUITLAB_RECOMPUTE" in os.environ)
     # On one thread, processor time is the job's whole length, start-up included.
     write_text(Path(receipt), json.dumps({"seconds": time.process_time(), "solving": solving}))
 
@@ -59,6 +60,8 @@ def timings(config: str) -> None:
     from pursuitlab.trials.timing import time_cells
 
     outputs = _outputs(config)
+    for key in outputs.results.glob("jobs/timings.*"):  # they vouch for the times being replaced
+        key.unlink()
     write_csv(outputs.results / "timings.csv", list(time_cells(outputs.timed_cells)))
 
 

@@ -1,14 +1,17 @@
-"""What the Snakefile needs to know: which study to run, and how to call a stage."""
+"""What the Snakefile needs to know: which study to run, what is outdated, how to call a stage."""
 
+import json
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pursuitlab.errors import UserError
 from pursuitlab.outputs import Outputs
 from pursuitlab.study import load_study
+from pursuitlab.trials.plan import Job
 
 # -P keeps the working folder off the path, where a user's random.py would hide the real one.
 STAGE = f"{shlex.quote(sys.executable)} -P -m pursuitlab.stages"
@@ -39,3 +42,23 @@ def open_study(path: Path, overrides: Mapping[str, Any]) -> Outputs:
     except UserError as error:
         raise UserError(f"{path.name}: {error}") from None
     return outputs
+
+
+def withdraw_outdated(outputs: Outputs, jobs: Mapping[str, Job]) -> None:
+    """Remove the plan and the receipts that no longer tell the truth, so that their rules run."""
+    folder = outputs.results / "jobs"
+
+    def plan_holds() -> bool:
+        written = (outputs.results / "config.yaml").read_text(encoding="utf-8")
+        planned = json.loads((folder / "plan.json").read_bytes())
+        return written == outputs.study.to_yaml() and list(planned) == list(jobs)
+
+    def receipt_holds(name: str) -> bool:
+        issued = (folder / f"{name}.json").stat().st_ctime_ns
+        return all(shard.path.stat().st_ctime_ns <= issued for shard in jobs[name].shards)
+
+    for name in ("plan", *jobs):
+        with suppress(FileNotFoundError, ValueError):
+            if plan_holds() if name == "plan" else receipt_holds(name):
+                continue
+        (folder / f"{name}.json").unlink(missing_ok=True)

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -6,7 +7,7 @@ from snakemake.exceptions import WorkflowError
 from pursuitlab.errors import UserError
 from pursuitlab.trials import plan
 from pursuitlab.trials.fingerprint import digest, package_digest
-from pursuitlab.workflow import STAGE, choose_study, open_study
+from pursuitlab.workflow import STAGE, choose_study, open_study, withdraw_outdated
 
 try:
     STUDY_FILE, OVERRIDES = choose_study(
@@ -29,19 +30,26 @@ FIGURES = [STUDY.figures / f"{c.name}.{kind}" for c in STUDY.charts for kind in 
 
 TIMED = [shard for cell in STUDY.timed_cells for shard in plan.shards(cell)]
 
-# Shards outlive jobs, so forcing a job must also tell it not to reuse them.
-FORCED = workflow.dag_settings and (
-    workflow.dag_settings.forceall or "trials" in workflow.dag_settings.forcerun
+TIMINGS_KEY = digest(
+    [
+        [shard.path.name for shard in TIMED],
+        [cell.row for cell in STUDY.timed_cells],
+        package_digest("trials/timing.py"),
+    ]
 )
-RECOMPUTE = "--recompute" if FORCED and workflow.is_main_process else ""
 
 if workflow.is_main_process:
-    for job, receipt in zip(JOBS.values(), RECEIPTS):
-        plan.withdraw_if_outdated(job, receipt)
+    withdraw_outdated(STUDY, JOBS)
 
 
 wildcard_constraints:
     job="[0-9a-f]+",
+
+
+onstart:
+    # Shards outlive jobs, so a job that is forced must also be told not to reuse them.
+    if workflow.dag_settings.forceall or "trials" in workflow.dag_settings.forcerun:
+        os.environ["PURSUITLAB_RECOMPUTE"] = "1"
 
 
 onsuccess:

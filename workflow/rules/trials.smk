@@ -4,7 +4,6 @@ rule plan:
         jobs=RESULTS / "jobs/plan.json",
     localrule: True
     params:
-        study=digest([STUDY.study.to_yaml(), list(JOBS)]),
         overrides=lambda _: json.dumps(OVERRIDES),
     message:
         "Planning the jobs"
@@ -37,15 +36,15 @@ rule trials:
         kernels=ancient(rules.kernels.output),
     output:
         RESULTS / "jobs/{job}.json",
-    params:
-        cells=lambda wildcards: str(JOBS[wildcards.job]),
     resources:
         mem_mb=lambda wildcards, attempt: attempt * JOBS[wildcards.job].memory_mb,
         runtime=lambda wildcards, attempt: attempt**2 * JOBS[wildcards.job].runtime_minutes,
+    params:
+        cells=lambda wildcards: str(JOBS[wildcards.job]),
     message:
         "{params.cells}"
     shell:
-        "{STAGE} trials {input.jobs:q} {output:q} {RECOMPUTE}"
+        "{STAGE} trials {input.jobs:q} {output:q}"
 
 
 if TIMINGS:
@@ -57,13 +56,11 @@ if TIMINGS:
             kernels=ancient(rules.kernels.output),
         output:
             TIMINGS,
+            key=touch(RESULTS / f"jobs/timings.{TIMINGS_KEY}"),
         threads: 100_000
         resources:
             mem_mb=2000 + max(plan.memory_mb(shard.problem) for shard in TIMED),
             runtime=plan.runtime_minutes(sum(map(plan.shard_seconds, TIMED))),
-        params:
-            cells=digest([[s.path.name for s in TIMED], [c.row for c in STUDY.timed_cells]]),
-            code=package_digest("trials/timing.py"),
         message:
             "Measuring running times, with no other job running"
         shell:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pursuitlab.cells import Cell, describe, is_number, label
+from pursuitlab.cells import AXES, Cell, describe, is_number, label, option_axis
 
 ROWS_A_FIGURE = 6
 MAPS_A_FIGURE = 12
@@ -26,6 +26,10 @@ class Chart:
     caption: str
     rows: Sequence[Sequence[Panel]]
     height: float = 2.3  # inches a row
+
+
+def axis_name(axis: str) -> str:
+    return AXIS_NAMES.get(axis, axis.removeprefix("."))
 
 
 def swept(cells: Sequence[Cell], axis: str) -> bool:
@@ -67,8 +71,8 @@ def _swept_options(cells: Sequence[Cell]) -> dict[str, int]:
     seen: dict[tuple[str, str], set[Any]] = {}
     for cell in cells:
         for key, value in cell.method.options.items():
-            if is_number(value) and key not in cell.axes:
-                seen.setdefault((cell.method.name, key), set()).add(value)
+            if is_number(value):
+                seen.setdefault((cell.method.name, option_axis(key)), set()).add(value)
     by_count = sorted(seen.items(), key=lambda item: len(item[1]))
     return {key: len(values) for (_, key), values in by_count if len(values) > 1}
 
@@ -80,13 +84,21 @@ def choose_x(cells: Sequence[Cell], size: str) -> str:
     ]
     counts = {axis: len({cell.axes[axis] for cell in cells}) for axis in axes}
     counts |= _swept_options(cells)
-    return max(counts, key=counts.__getitem__, default=size)
+    kinds = problem_axes(cells, size)  # failing all else: the signal, or the matrix
+    return max(counts, key=counts.__getitem__, default=kinds[-1] if kinds else size)
 
 
 def curves(cells: Sequence[Cell], x: str, size: str) -> list[list[Panel]]:
     """A row for each condition, with SRNR on the left and ASCE on the right."""
     on_x = {"alpha", "M"} if x in ("alpha", "M") else {x}
     others = [axis for axis in problem_axes(cells, size) if axis not in on_x]
+    if x in AXES and not any(swept(part, x) for part in facets(cells, others).values()):
+        # x follows from another axis, as M from N at one alpha, so that axis moves with it.
+        problems = len({cell.problem for cell in cells})
+        fewer = [[other for other in others if other != axis] for axis in reversed(others)]
+        others = next(
+            (axes for axes in fewer if len(facets(cells, [*axes, x])) == problems), others
+        )
     return [
         [Panel(title, part, x, "srnr"), Panel(title, part, x, "asce")]
         for title, part in facets(cells, others).items()
@@ -95,7 +107,7 @@ def curves(cells: Sequence[Cell], x: str, size: str) -> list[list[Panel]]:
 
 def default_charts(name: str, cells: Sequence[Cell], size: str, x: str | None) -> Iterator[Chart]:
     x = x or choose_x(cells, size)
-    caption = f"{name}: SRNR and ASCE against {AXIS_NAMES.get(x, x)}. {_sentence(cells)} {BANDS}"
+    caption = f"{name}: SRNR and ASCE against {axis_name(x)}. {_sentence(cells)} {BANDS}"
     yield from _pages(name, caption, curves(cells, x, size), ROWS_A_FIGURE)
     axes = problem_axes(cells, size)
     if size in axes and "K" in axes:

@@ -1,17 +1,17 @@
 """Drawing one panel: curves with bands, accuracy against time, or a phase-transition map."""
 
 import json
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
-from pursuitlab.cells import is_number, plain
-from pursuitlab.figures.charts import AXIS_NAMES, Panel
+from pursuitlab.cells import plain
+from pursuitlab.figures.charts import Panel, axis_name
+from pursuitlab.figures.scales import time_axis, x_axis, y_axis
 from pursuitlab.figures.series import COLUMNS, Series, along
 
 LABELS = {
@@ -25,7 +25,6 @@ LABELS = {
     "srnr": "SRNR (dB)",
     "asce": "ASCE",
 }
-STRIP_ROW = 0.055  # the share of a panel's height for each curve that sees no error
 
 Styles = Mapping[str, Mapping[str, Any]]
 
@@ -39,9 +38,9 @@ def draw_curves(
         return np.array([[row[key] for row in curve.rows] for key in COLUMNS[panel.metric]])
 
     timed = panel.x == "seconds"
-    place = _time_axis(ax) if timed else _x_axis(ax, [x for c in curves for x in c.xs])
+    place = time_axis(ax) if timed else x_axis(ax, [x for c in curves for x in c.xs])
     flawless = [curve.label for curve in scale if np.isinf(numbers(curve)[0]).any()]
-    top, heights = _y_axis(ax, panel.metric, np.hstack(list(map(numbers, scale))), len(flawless))
+    top, heights = y_axis(ax, panel.metric, np.hstack(list(map(numbers, scale))), len(flawless))
     for curve in curves:
         y, low, high = numbers(curve)
         style, seen = dict(styles[curve.label]), np.isfinite(y)
@@ -67,79 +66,14 @@ def draw_curves(
         ax.plot(x[shaky], y[shaky], **dots, markerfacecolor="white")
         if timed:
             _name_points(ax, along(panel), curve, x, y, style["color"])
-    ax.set(
-        xlabel=LABELS.get(panel.x, AXIS_NAMES.get(panel.x, panel.x)), ylabel=LABELS[panel.metric]
-    )
-
-
-def _x_axis(ax: Axes, xs: Sequence[Any]) -> Callable[[Any], float]:
-    """Set the ticks, and return where each x goes. Words, such as "clean", follow the numbers."""
-    numbers = sorted({x for x in xs if is_number(x) and math.isfinite(x)})
-    words = list(dict.fromkeys(_word(x) for x in xs if x is not None and x not in numbers))
-    if not words and len(numbers) > 2 and numbers[0] > 0 and numbers[-1] >= 50 * numbers[0]:
-        ax.set_xscale("log")
-        _plain_log_ticks(ax)
-    elif words or len(numbers) <= 6:
-        gap = (numbers[-1] - numbers[0]) / min(len(numbers) - 1, 5) if len(numbers) > 1 else 1
-        after = {word: max(numbers, default=0) + gap * n for n, word in enumerate(words, 1)}
-        ticks = numbers[:: -(-len(numbers) // 7) or 1]
-        ax.set_xticks([*ticks, *after.values()], [*(f"{x:.4g}" for x in ticks), *after])
-        return lambda x: x if x in numbers else after[_word(x)]
-    else:
-        whole = all(x == int(x) for x in numbers)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10]))
-    return float
-
-
-def _word(x: Any) -> str:
-    return "clean" if x == math.inf else plain(x)
-
-
-def _time_axis(ax: Axes) -> Callable[[Any], float]:
-    ax.set_xscale("log")
-    _plain_log_ticks(ax)
-    return lambda seconds: math.nan if seconds is None else 1000 * seconds
-
-
-def _plain_log_ticks(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
-
-
-def _y_axis(ax: Axes, metric: str, values: np.ndarray, flawless: int) -> tuple[float, list[float]]:
-    """Set the limits; return the top of the scale, and the heights of the rows above it.
-
-    An SRNR without error is no number, so it gets a strip above the scale, with a row a curve.
-    """
-    y, low, high = values[:, np.isfinite(values[0])]
-    if len(y):  # the wide intervals of a few failures may run off the panel
-        reach = 0.1 * np.ptp(y) + (1 if metric == "srnr" else 0.02)
-        bottom = max(np.fmin(low, y).min(), y.min() - reach)
-        top = min(np.fmax(high, y).max(), y.max() + reach)
-    else:
-        bottom, top = 0.0, 1.0
-    margin = 0.05 * (top - bottom) or 0.05
-    bottom, top = bottom - margin, top + margin
-    ax.set_ylim(bottom, top)
-    if not flawless:
-        return top, []
-    ticks = [tick for tick in ax.get_yticks() if bottom <= tick <= top - margin and len(y)]
-    row = STRIP_ROW * (top - bottom)
-    ceiling = top + row * (flawless + 0.6)
-    labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
-    ax.set_yticks([*ticks, (top + ceiling) / 2], [*labels, "no error\nseen"])
-    ax.get_yticklabels()[-1].set(fontsize=7, linespacing=0.85)
-    ax.set_ylim(bottom, ceiling)
-    ax.axhspan(top, ceiling, color="#F2F2F2", linewidth=0, zorder=0)
-    return top, [top + row * (n + 0.8) for n in range(flawless)]
+    ax.set(xlabel=LABELS.get(panel.x, axis_name(panel.x)), ylabel=LABELS[panel.metric])
 
 
 def _name_points(ax: Axes, option: str, curve: Series, x: Any, y: Any, colour: str) -> None:
     """Against time, the option's value is written at the two ends of a curve."""
     for n, side in {0: "right", len(x) - 1: "left"}.items():
         value = json.loads(curve.rows[n]["options"]).get(option)
-        if value is not None and np.isfinite(x[n]):
+        if value is not None:
             offset = (4 if side == "left" else -4, 0)
             look: dict[str, Any] = {"ha": side, "va": "center", "fontsize": 7, "color": colour}
             ax.annotate(plain(value), (x[n], y[n]), offset, textcoords="offset points", **look)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pursuitlab.cells import Cell, is_number, label
+from pursuitlab.cells import Cell, is_number, label, plain
 from pursuitlab.figures.charts import Panel
 
 Row = Mapping[str, Any]
@@ -65,16 +65,20 @@ def along(panel: Panel) -> str:
 
 def series(panel: Panel, results: Results) -> list[Series]:
     found: dict[str, Series] = {}
-    varying = along(panel)
+    option = along(panel).removeprefix(".")
+    sweeping = {cell.method.name for cell in panel.cells if option in cell.method.options}
     for cell in panel.cells:
         row, options = results[cell], dict(cell.method.options)
         if panel.x == "seconds":
-            x = row.get("seconds")
-            options.pop(varying, None)
+            x = row["seconds"]
+            options.pop(option, None)
         elif panel.x in cell.axes:
-            x = cell.axes[panel.x]
+            x = _position(cell.axes[panel.x], infinity="clean")
+        elif option in options:
+            x = _position(options.pop(option), infinity="inf")
         else:
-            x = options.pop(panel.x, None)
+            x = None
+            options |= {option: "default"} if cell.method.name in sweeping else {}
         curve = Series(cell.method.name, options)
         curve = found.setdefault(json.dumps([curve.algorithm, options]), curve)
         curve.xs.append(x)
@@ -84,6 +88,13 @@ def series(panel: Panel, results: Results) -> list[Series]:
             order = sorted(range(len(curve.xs)), key=lambda n: _rank(curve.xs[n]))
             curve.xs, curve.rows = [curve.xs[n] for n in order], [curve.rows[n] for n in order]
     return list(found.values())
+
+
+def _position(value: Any, infinity: str) -> float | str:
+    """A finite number, or a word."""
+    if is_number(value) and math.isfinite(value):
+        return float(value)
+    return infinity if value == math.inf else plain(value)
 
 
 def _rank(x: Any) -> float:

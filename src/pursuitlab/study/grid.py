@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 
 from pursuitlab.algorithms import suggest
-from pursuitlab.cells import Cell, Method
+from pursuitlab.cells import AXES, Cell, Method, option_axis
 from pursuitlab.errors import UserError
 from pursuitlab.matrix_file import load_matrix
 from pursuitlab.problems import Matrix, Problem
@@ -64,8 +64,11 @@ def _size(e: Experiment) -> int:
 def _problems(seed: int, e: Experiment) -> Iterator[Problem]:
     if e.M and e.alpha:
         raise UserError("alpha: give alpha or M, not both")
+    named: dict[str, Matrix] = {}
     for entry in e.matrix:
         matrix = Matrix(entry.kind or "file", entry.rho, entry.file, entry.variable)
+        if named.setdefault(str(matrix), matrix) != matrix:
+            raise UserError(f"matrix: two would be labelled '{matrix}': rename one")
         shapes = list(_shapes(e, entry))
         for signal, smnr, (N, K, M) in product(e.signal, e.smnr, shapes):
             yield Problem(seed, N, M, K, signal, smnr, matrix)
@@ -121,15 +124,28 @@ def _methods(experiment: Experiment) -> list[Method]:
     return list(methods.values())
 
 
+def x_axis(experiment: Experiment) -> str | None:
+    """The axis that `x` asks for. An option that is named like a problem's axis starts with "."."""
+    if experiment.x is None:
+        return None
+    axes = {axis: axis for axis in AXES}
+    for entry in experiment.algorithms:
+        for key in entry.model_extra or {}:
+            axes.setdefault(key, key)
+            axes[f"{entry.name}.{key}"] = option_axis(key)
+    for spelling in (experiment.x, *(a for a in axes if a.lower() == experiment.x.lower())):
+        if spelling in axes:
+            return axes[spelling]
+    raise UserError(f"x: there is no axis {experiment.x!r}: {suggest(experiment.x, axes)}")
+
+
 def _check(experiment: Experiment, methods: list[Method]) -> None:
     for method in methods:
         try:
             method.resolved(min(experiment.K))
         except ValueError as error:
             raise UserError(f"algorithms: {method.name}: {error}") from None
-    axes = ["alpha", "M", "K", "N", "smnr", *(key for method in methods for key in method.options)]
-    if experiment.x is not None and experiment.x not in axes:
-        raise UserError(f"x: there is no axis {experiment.x!r}: {suggest(experiment.x, axes)}")
+    x_axis(experiment)
     names = [method.name for method in methods]
     if experiment.compare is not None:
         if experiment.compare.lower() not in map(str.lower, names):

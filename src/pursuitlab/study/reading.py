@@ -137,4 +137,6 @@ def _refuse_split_decimals(node: yaml.Node, keys: tuple[str, ...]) -> None:
         fraction = keys[-1] in _FRACTION_KEYS and left.value == "0"
         one_unit = ["db" in str(item.value).lower() for item in (left, right)] == [False, True]
         if _split_at_comma(left, right) and (spaced or fraction or one_unit):
-            raise _comma(left, keys, f"{left.value},{right.value}")
+            text = f"{left.value},{right.value}"
+            remedy = f"write {text.replace(',', '.')} for a decimal comma, or put a space after it"
+            raise _fault(left, keys, f"{text} is ambiguous: {remedy}")

@@ -75,6 +75,8 @@ class Section(BaseModel):
 
 
 def _matrix_kind(value: Any) -> str:
+    if str(value).lower().endswith((".npy", ".mat")):
+        raise ValueError(f"for a matrix of your own, write {{file: {value}}}")
     return values.one_of(MATRICES, "matrix")(re.sub(r"(?i)^partial[-_ ]", "", str(value)))
 
 
@@ -124,6 +126,8 @@ class AlgorithmEntry(BaseModel):
             self.function = check_function(_beside_study(self.function, info))
         options = self.model_extra or {}
         for key, value in options.items():
+            if key in ("A", "y", "K"):
+                raise ValueError(f"{self.name}.{key}: every algorithm is given {key}: remove it")
             try:
                 options[key] = values.axis(value, self._option)
             except ValueError as error:

@@ -8,7 +8,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from pursuitlab.cells import Cell, Method
 from pursuitlab.problems import Problem
@@ -113,14 +112,3 @@ def jobs(cells: Iterable[Cell]) -> dict[str, Job]:
         for bins in packed.values()
         for job in bins
     }
-
-
-def withdraw_if_outdated(job: Job, receipt: Path) -> None:
-    """Remove a job's receipt if a shard has gone or been touched since, so that it runs again."""
-    try:
-        issued = receipt.stat().st_ctime_ns
-        if all(shard.path.stat().st_ctime_ns <= issued for shard in job.shards):
-            return
-    except FileNotFoundError:
-        pass
-    receipt.unlink(missing_ok=True)

@@ -1,14 +1,17 @@
 """A user's own algorithm: a plain function in a file, written "path:name"."""
 
 import ast
-import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from pursuitlab.errors import UserError
+
+_neighbours: dict[Path, dict[str, ModuleType]] = {}
 
 
 def split(function: str) -> tuple[Path, str]:
@@ -35,15 +38,31 @@ def check_function(function: str) -> str:
     return function
 
 
+@contextmanager
+def inside(function: str) -> Iterator[None]:
+    """Let a function import its neighbours, and not another folder's modules of the same names."""
+    folder = split(function)[0].parent
+    own, known = _neighbours.setdefault(folder, {}), set(sys.modules)
+    # Bytecode is checked by size and whole seconds, so it could hide a quick edit.
+    writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    sys.path.insert(0, str(folder))
+    sys.modules.update(own)
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = writing
+        sys.path.remove(str(folder))
+        for name in set(sys.modules) - known:
+            top = folder / name.partition(".")[0]
+            if top.name not in known and (top.is_dir() or top.with_suffix(".py").is_file()):
+                own[name] = sys.modules.pop(name)
+
+
 @cache
 def load_function(function: str) -> Callable[..., Any]:
     path, name = split(function)
-    sys.path.insert(0, str(path.parent))  # it may import its neighbours
-    # Bytecode is checked by size and whole seconds, so it could hide a quick edit.
-    sys.dont_write_bytecode = True
-    spec = importlib.util.spec_from_file_location(f"user_{path.stem}", path)
-    assert spec is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    module = sys.modules[f"user_{path.stem}"] = ModuleType(f"user_{path.stem}")
+    module.__file__ = str(path)
     exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     solve: Callable[..., Any] = getattr(module, name)
     return solve

@@ -2,6 +2,7 @@
 
 import math
 import traceback
+from copy import deepcopy
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from pursuitlab.cells import KNOWN, ORACLE, Method
 from pursuitlab.errors import UserError
 from pursuitlab.problems import Block, Problem
 from pursuitlab.recovery import fit_supports, recover
-from pursuitlab.trials.plugin import load_function
+from pursuitlab.trials.plugin import inside, load_function
 
 
 class Estimates(NamedTuple):
@@ -28,7 +29,10 @@ def solve(
     if options.get("sigma") == KNOWN:
         options["sigma"] = block.sigma
     if method.function:
-        rows = [_call(problem, method, options, A, y, (t, s)) for s, y in enumerate(block.y, first)]
+        with inside(method.function):
+            rows = [
+                _call(problem, method, options, A, y, (t, s)) for s, y in enumerate(block.y, first)
+            ]
         return Estimates(np.array(rows))
     if method.name == ORACLE:
         return _oracle(A, block)
@@ -74,7 +78,7 @@ def _call(
     try:
         function = load_function(method.function)
         np.random.seed([problem.seed % 2**32, *trial])  # noqa: NPY002  # in case it draws from there
-        x = np.asarray(function(A.copy(), y.copy(), problem.K, **options))
+        x = np.asarray(function(A.copy(), y.copy(), problem.K, **deepcopy(options)))
     except (Exception, SystemExit) as error:
         fault = f"raised {type(error).__name__}: {error}"
         details = "".join(traceback.format_tb(error.__traceback__)[1:])
