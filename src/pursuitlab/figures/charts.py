@@ -1,5 +1,6 @@
 """What each figure shows, as plain data, and the figures that every experiment gets."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -141,7 +142,9 @@ def _sentence(cells: Sequence[Cell]) -> str:
 def _by_method(cells: Sequence[Cell]) -> Mapping[str, list[Cell]]:
     groups: dict[str, list[Cell]] = {}
     for cell in cells:
-        groups.setdefault(label(cell.method.name, cell.method.options), []).append(cell)
+        clean = cell.problem.smnr == math.inf and "sigma" not in cell.method.options
+        name = "BP" if clean and cell.method.name == "bpdn" else cell.method.name
+        groups.setdefault(label(name, cell.method.options), []).append(cell)
     return groups
 
 

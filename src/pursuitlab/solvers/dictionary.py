@@ -8,7 +8,7 @@ import numpy as np
 from pursuitlab.solvers.jit import Floats, Ints, kernel, step
 from pursuitlab.solvers.rows import dot, fill, new_rows, width
 
-GRAM_BYTES = 256 << 20  # the most that rows of G may take, all threads together
+GRAM_BYTES = 200 << 20  # the most that rows of G may take, all threads together
 WHOLE_GRAM_GAIN = 5  # BLAS makes a row of the whole G about this much faster than we make one
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -68,6 +69,7 @@ def one_of(known: Iterable[str], what: str) -> Callable[[Any], str]:
 
 def file_name(value: Any) -> str:
     """A name that becomes a file or a folder."""
+    value = unicodedata.normalize("NFC", value) if isinstance(value, str) else value
     if not isinstance(value, str) or not re.fullmatch(r"\w([\w .+()-]{0,58}[\w+()-])?", value):
         raise ValueError(
             f"{value!r} must be a plain name that stays inside the results folder: up to 60 "
