@@ -5,7 +5,7 @@ from importlib import import_module
 
 from pursuitlab.machine import hardware
 
-PARTS = ("peers", "limits", "scaling", "memory", "pipeline")
+PARTS = ("peers", "limits", "scaling", "memory", "pipeline", "coverage")
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
