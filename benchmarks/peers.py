@@ -61,6 +61,11 @@ def lars(A: np.ndarray, Y: np.ndarray, _: float) -> np.ndarray:
     return np.transpose([lars_path_gram(c, G, **options)[2] for c in Y.T @ A])
 
 
+def spg(A: np.ndarray, y: np.ndarray, bound: float) -> np.ndarray:
+    """At the loosest power of ten that reliably gives the answer to 2%."""
+    return spgl1.spg_bpdn(A, y, math.sqrt(bound), opt_tol=1e-6, iter_lim=10_000)[0]
+
+
 def cvxpy(A: np.ndarray, y: np.ndarray, bound: float) -> np.ndarray:
     sigma = math.sqrt(bound / (M + 2 * math.sqrt(2 * M)))
     return recover(A, y, K, "bpdn", sigma=sigma, solver="cvxpy", debias=False).x
@@ -86,7 +91,7 @@ RACES = [
     ),
     Race("ols", "spams.omp", [lambda A, Y, _: spams.omp(Y, A, L=K, numThreads=1).toarray()]),
     Race("bpdn", "spams.lasso", [partial(spams_path, 1)]),
-    Race("bpdn", "spgl1", [each(lambda A, y, e: spgl1.spg_bpdn(A, y, math.sqrt(e))[0])], 10, 0.02),
+    Race("bpdn", "spgl1", [each(spg)], 10, 0.02),
     Race("bpdn", "cvxpy with Clarabel", [each(cvxpy)], 1, 1e-3),
     Race("lasso", "spams.lasso", [lambda A, Y, _: spams_path(2, A, Y, 0.0)], tolerance=1e-3),
     Race("lasso", "scikit-learn lars_path_gram", [lars], 5, 1e-3),

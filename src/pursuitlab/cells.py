@@ -12,6 +12,7 @@ from pursuitlab.problems import Problem
 ORACLE = "oracle"
 KNOWN = "known"  # as the value of `sigma`: the problem's true noise level
 BUILT_IN = (*ALGORITHMS, ORACLE)
+PROPER = {"dct": "DCT"} | {name: name.title() for name in ("gaussian", "rademacher", "bernoulli")}
 AXES = ("matrix", "signal", "smnr", "N", "K", "M", "alpha")
 
 
@@ -103,9 +104,9 @@ def describe(axes: Mapping[str, Any]) -> str:
         if axis == "smnr":
             return "clean" if value == math.inf else f"{value:g} dB"
         if axis == "signal":
-            return {"binary": "binary", "uniform": "uniform"}.get(value, value.title())
+            return PROPER.get(value, str(value))
         if axis == "matrix":
-            return f"{value} matrix"
+            return f"{PROPER.get(value, value)} matrix"
         return f"α = {value:.4g}" if axis == "alpha" else f"{axis} = {plain(value)}"
 
     return ", ".join(one(axis, value) for axis, value in axes.items())

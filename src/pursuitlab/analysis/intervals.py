@@ -24,7 +24,7 @@ class Estimate:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Percentiles, widened as Student's t is for few units (Hesterberg, 2015)."""
+        """Percentiles, widened as Student's t is for few units (Hesterberg, arXiv:1411.5279)."""
         if self.units < 2 or np.isnan(self.replicates).any():
             return math.nan, math.nan
         beyond = int(

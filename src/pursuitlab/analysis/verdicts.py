@@ -16,9 +16,9 @@ RULE = (
     "A claim sets a range for one or more paired differences at each of its points, such as each "
     "α. A point confirms it if every 95% interval lies inside the range, and refutes it if one "
     f"lies wholly outside. An interval from fewer than {FEWEST_UNITS} matrices or "
-    f"{FEWEST_FAILURES} failures decides nothing. With fewer than half of its points decided, a "
-    "claim is inconclusive. Otherwise it holds if all the decided points confirm it, is "
-    "contradicted if all refute it, and holds partly if some do each."
+    f"{FEWEST_FAILURES} effective failures decides nothing. With fewer than half of its points "
+    "decided, a claim is inconclusive. Otherwise it holds if all the decided points confirm it, "
+    "is contradicted if all refute it, and holds partly if some do each."
 )
 
 
@@ -90,6 +90,7 @@ def _least_kind(checks: Sequence[Check], claim: Claim) -> dict[str, Any]:
         )
         figures = [10**v if claim.unit == "×" else v for v in (estimate.value, *estimate.interval)]
         at = f"{check.what} at {describe(check.point)}"
+        at += " (undecided)" if _outcome(check, claim.expected) is None else ""
     named = dict(zip(("measured", "low", "high"), figures, strict=True))
     return named | {"unit": claim.unit, "at": at}
 

@@ -7,6 +7,7 @@ from pursuitlab.errors import UserError
 from pursuitlab.figures.charts import BANDS, Chart, Panel, curves, setting
 
 EXPERIMENTS = ("shortlist", "gaussian", "binary")  # those that the four figures show
+NOTES = f"{BANDS} Without noise, LASSO is BP, and their curves coincide."
 
 
 def charts(cells: Mapping[str, Sequence[Cell]]) -> list[Chart]:
@@ -27,16 +28,16 @@ def charts(cells: Mapping[str, Sequence[Cell]]) -> list[Chart]:
         raise UserError("layout: Fig. 1 shows one condition: in shortlist, sweep only alpha and L")
     return [
         Chart("fig1", f"Fig. 1. The effect of L: {setting(shortlist)}. {BANDS}", [by_algorithm]),
-        Chart("fig2", f"Fig. 2. All algorithms: {setting(gaussian)}. {BANDS}", fig2),
+        Chart("fig2", f"Fig. 2. All algorithms: {setting(gaussian)}. {NOTES}", fig2),
         Chart(
             "fig3",
-            f"Fig. 3. Fig. 2(a), enlarged: {setting(first.cells)}. {BANDS}",
+            f"Fig. 3. Fig. 2(a), enlarged: {setting(first.cells)}. {NOTES}",
             [[Panel("", first.cells, "alpha", "srnr")]],
             height=4.3,
         ),
         Chart(
             "fig4",
-            f"Fig. 4. All algorithms: {setting(binary)}. {BANDS}",
+            f"Fig. 4. All algorithms: {setting(binary)}. {NOTES}",
             curves(binary, "alpha", "alpha"),
         ),
     ]

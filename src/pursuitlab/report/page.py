@@ -45,7 +45,6 @@ def write_report(
         "name": outputs.study.name,
         "citation": CITATION if outputs.is_paper else "",
         "cells": f"{len(outputs.cells):,}",
-        "trials": f"{sum(cell.matrices * cell.signals for cell in outputs.cells):,}",
         "seed": outputs.study.seed,
         "claims": judged,
         "tally": {verdict: counts[verdict] for verdict in VERDICTS},
