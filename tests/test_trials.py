@@ -231,3 +231,15 @@ def test_an_edit_to_our_code_outdates_what_runs_it(tmp_path, file, outdated):
     (copy / file).write_text((copy / file).read_text() + "EDITED = True\n")
     after = run([sys.executable, "-B", "-c", DIGESTS], tmp_path).splitlines()
     assert [line.split()[0] for line in after if line not in before] == outdated.split()
+
+
+def test_our_digest_reads_no_package_that_is_installed_beside_ours(tmp_path):
+    shutil.copytree(ROOT / "src/pursuitlab", tmp_path / "pursuitlab")
+    (tmp_path / "numba.py").write_text("")
+    script = f"""
+import sys
+sys.addaudithook(lambda event, args: event == "open" and print(args[0]))
+{DIGESTS}"""
+    opened = run([sys.executable, "-B", "-c", script], tmp_path)
+    assert str(tmp_path / "pursuitlab/solvers/serial.py") in opened
+    assert str(tmp_path / "numba.py") not in opened

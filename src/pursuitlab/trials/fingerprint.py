@@ -48,7 +48,7 @@ def _code_digest(name: str, function: str | None, cvxpy: bool) -> str:
     files = {PACKAGE / part for part in ("problems.py", "matrix_file.py", "trials/scoring.py")}
     if function:
         path, _ = split(function)
-        own = _with_imports(path, path.parent)
+        own = _with_imports(path, path.parent, path.parent)
         files |= own
         if any(
             module.split(".")[0] == "pursuitlab" for file in own for module, _ in _imports(file)
@@ -57,18 +57,20 @@ def _code_digest(name: str, function: str | None, cvxpy: bool) -> str:
     else:
         module, _, unused = ALGORITHMS.get(name, Algorithm("fit"))  # the oracle only fits
         unused += () if cvxpy else ("interior_point",)
-        used = _with_imports(SOLVERS / f"{module}.py", PACKAGE.parent) | {SOLVERS / "fit.py"}
-        files |= {file for file in used if file.parent == SOLVERS and file.stem not in unused}
+        used = _with_imports(SOLVERS / f"{module}.py", PACKAGE.parent, SOLVERS) | {
+            SOLVERS / "fit.py"
+        }
+        files |= {file for file in used if file.stem not in unused}
         files |= {PACKAGE / "recovery.py"}
     return source_digest(files)
 
 
-def _with_imports(path: Path, root: Path) -> set[Path]:
-    """A file, and those under `root` that it imports, directly or not."""
+def _with_imports(path: Path, root: Path, within: Path) -> set[Path]:
+    """A file, and those `within` a folder that it imports, directly or not, from `root`."""
     found, waiting = set(), [path]
     while waiting:
         file = waiting.pop()
-        if file in found:
+        if file in found or not file.is_relative_to(within):
             continue
         found.add(file)
         for module, level in _imports(file):
