@@ -23,7 +23,7 @@ def measure() -> Iterator[Table]:
     rows = []
     for name in EIGHT:
         listed = name in ("pomp", "sols", "laols")
-        solve(name, *by_N[0])
+        solve(name, *by_N[-1])  # unrecorded: it compiles, and touches the memory for the first time
         over_N = [seconds(solve, name, *data) / 100 for data in by_N]
         over_K = [seconds(solve, name, *data, **{"L": 10} if listed else {}) for data in by_K]
         over_L = [seconds(solve, name, *by_N[0], L=L) for L in LS if listed]

@@ -57,9 +57,8 @@ def recover(
     algorithm = str(algorithm).lower()
     options = resolve_options(algorithm, K, options)
 
-    x, supports, norms = _recover(
-        A, y if y.ndim == 2 else y[:, None], K, algorithm, options, threads
-    )
+    batch = y if y.ndim == 2 else y[:, None]
+    x, supports, norms = _recover(A, batch, K, algorithm, options, threads)
     if y.ndim == 1:
         return Recovery(x[0], supports[0], float(norms[0]))
     return Recovery(x.T, supports, norms)

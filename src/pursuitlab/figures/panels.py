@@ -65,18 +65,20 @@ def draw_curves(
         ax.plot(x[~shaky], y[~shaky], **dots)
         ax.plot(x[shaky], y[shaky], **dots, markerfacecolor="white")
         if timed:
-            _name_points(ax, along(panel), curve, x, y, style["color"])
+            _name_ends(ax, panel, curve, x, y, style["color"])
     ax.set(xlabel=LABELS.get(panel.x, axis_name(panel.x)), ylabel=LABELS[panel.metric])
 
 
-def _name_points(ax: Axes, option: str, curve: Series, x: Any, y: Any, colour: str) -> None:
-    """Against time, the option's value is written at the two ends of a curve."""
-    for n, side in {0: "right", len(x) - 1: "left"}.items():
-        value = json.loads(curve.rows[n]["options"]).get(option)
+def _name_ends(ax: Axes, panel: Panel, curve: Series, x: Any, y: Any, colour: str) -> None:
+    """Against time, the option's value is written beyond the two ends of a curve."""
+    better = 1 if panel.metric == "srnr" else -1
+    for n, side in {0: -better, len(x) - 1: better}.items():
+        value = json.loads(curve.rows[n]["options"]).get(along(panel))
         if value is not None:
-            offset = (4 if side == "left" else -4, 0)
-            look: dict[str, Any] = {"ha": side, "va": "center", "fontsize": 7, "color": colour}
-            ax.annotate(plain(value), (x[n], y[n]), offset, textcoords="offset points", **look)
+            look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "color": colour}
+            ax.annotate(
+                plain(value), (x[n], y[n]), (0, 8 * side), textcoords="offset points", **look
+            )
 
 
 def draw_map(ax: Axes, panel: Panel, curve: Series) -> QuadMesh:

@@ -37,7 +37,6 @@ def x_axis(ax: Axes, xs: Sequence[Any]) -> Callable[[Any], float]:
 
 def time_axis(ax: Axes) -> Callable[[Any], float]:
     _logarithmic(ax, fine=True)
-    ax.margins(x=0.1)  # room for the numbers at the ends of a curve
     return lambda seconds: 1000 * float(seconds)
 
 

@@ -50,18 +50,24 @@ class Branch(NamedTuple):
     level: Ints
     slot: Ints  # where each atom's row is, or -1
     used: Ints  # one number: how many slots are taken
-    # The branch's own atoms, their slots, and the fit by them: R⁻ᵀ, R⁻¹ and x.
+    # The branch's own atoms, their slots, and the fit by them.
     atoms: Ints
     slots: Ints
-    inverse: Floats
-    transposed: Floats
-    small: Floats  # four short rows: x, zeros, and two to work in
-    screen: Floats  # three rows of singles: c, the correlations, and x
+    inverse: Floats  # R⁻ᵀ
+    transposed: Floats  # R⁻¹
+    x: Floats
+    # For a new atom: minus its entries of G with the others, and its column of R.
+    g: Floats
+    weights: Floats
+    zeros: Floats
+    # In single precision: the correlations at the fork and now, and x.
+    c: Floats
+    scores: Floats
+    single_x: Floats
 
 
-def new_branch(D: Dictionary, K: int) -> Branch:
+def new_branch(N: int, K: int) -> Branch:
     """Room for branches of up to K atoms."""
-    N = D.N if K else 0
     slots = min(N, max(2 * K, DEFLATED_BYTES // (12 * width(N))))
     in_pairs = -(-N // (2 * LANES)) * 2 * LANES
     return Branch(
@@ -74,9 +80,14 @@ def new_branch(D: Dictionary, K: int) -> Branch:
         slots=np.zeros(K, np.int64),
         inverse=new_rows(K, K),
         transposed=new_rows(K, K),
-        small=new_rows(4, K),
-        screen=new_rows(3, in_pairs, dtype=np.float32),
+        **dict(zip(("x", "g", "weights", "zeros"), new_rows(4, K), strict=True)),
+        **dict(
+            zip(("c", "scores", "single_x"), new_rows(3, in_pairs, dtype=np.float32), strict=True)
+        ),
     )
+
+
+NO_BRANCH = new_branch(0, 0)  # for the pursuits that do not look ahead
 
 
 @step
@@ -89,21 +100,22 @@ def clear(branch: Branch) -> None:
 def fork(basis: Basis, branch: Branch, N: int, fixed: int) -> None:
     """Branches will now start from level `fixed`."""
     for at in range(0, N, LANES):
-        store(branch.screen[0], at, load(at_level(basis.correlations, fixed), at))
+        store(branch.c, at, load(at_level(basis.correlations, fixed), at))
 
 
 @step
 def restart(branch: Branch, length: int) -> None:
     """Begin a branch of up to `length` atoms."""
-    if len(branch.slot) > len(branch.rows) < branch.used[0] + length:
+    slots, N = len(branch.rows), len(branch.slot)
+    if slots < N and branch.used[0] + length > slots:  # it might run out of slots on the way
         clear(branch)
-    fill(branch.small[0], 0.0)
+    fill(branch.x, 0.0)
 
 
 @step
 def extend(D: Dictionary, basis: Basis, branch: Branch, fixed: int, m: int, j: int) -> float:
     """Add atom j to the branch's m atoms; return what that takes off ‖r‖²."""
-    x, zeros, g, weights = branch.small[0], branch.small[1], branch.small[2], branch.small[3]
+    x, zeros, g, weights = branch.x, branch.zeros, branch.g, branch.weights
     branch.atoms[m], branch.slots[m] = j, _deflate(D, basis, branch, fixed, j)
     row = branch.rows[branch.slots[m]]
     correlation, outside = at_level(basis.correlations, fixed)[j], row[j]
@@ -129,10 +141,10 @@ def extend(D: Dictionary, basis: Basis, branch: Branch, fixed: int, m: int, j: i
 @step
 def next_atom(basis: Basis, branch: Branch, N: int, fixed: int, m: int) -> int:
     """The atom most correlated with the residual of the branch's m atoms."""
-    c, scores, x = branch.screen[0], branch.screen[1], branch.screen[2]
+    c, scores, x = branch.c, branch.scores, branch.single_x
     size = 1.0  # bounds the sum of the terms' magnitudes, as no entry of c or G exceeds 1
     for i in range(m):
-        x[i] = branch.small[0, i]
+        x[i] = branch.x[i]
         size += abs(x[i])
     peaks = broadcast(np.float32(0))
     for at in sweep(N, m, 2 * LANES):  # two vectors of singles take the registers of one of doubles
@@ -159,7 +171,7 @@ def _next_atom_exactly(basis: Basis, branch: Branch, N: int, fixed: int, m: int)
     scores = basis.scores
     copy(at_level(basis.correlations, fixed), len(scores), scores)
     for i in range(m):
-        add_multiple(scores, -branch.small[0, i], branch.rows[branch.slots[i]], N)
+        add_multiple(scores, -branch.x[i], branch.rows[branch.slots[i]], N)
         scores[branch.atoms[i]] = np.nan
     return first_reaching(scores, N, peak(scores, N) - TIE)
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from pursuitlab.solvers.basis import Basis, at_level, best_atom, grow, new_basis, start
-from pursuitlab.solvers.branch import Branch, new_branch
+from pursuitlab.solvers.branch import NO_BRANCH, Branch, new_branch
 from pursuitlab.solvers.dictionary import Dictionary
 from pursuitlab.solvers.fit import Fit, new_fit
 from pursuitlab.solvers.jit import Floats, Ints, kernel, step
@@ -72,12 +72,10 @@ def _pursue(
     by_residual: bool = False,
 ) -> Ints:
     supports = np.empty((len(Y), K), np.int64)
-    basis, fit = (
-        new_basis(D, K, by_residual, undoable=by_residual and survivors > 1),
-        new_fit(D, L, fixed=K),
-    )
+    basis = new_basis(D, K, by_residual, undoable=by_residual and survivors > 1)
+    fit = new_fit(D, L, fixed=K)
     memory = new_memory(K, survivors, depth)
-    branch = new_branch(D, K if survivors > 1 else 0)
+    branch = new_branch(D.N, K) if survivors > 1 else NO_BRANCH
     _serial(D, basis, fit, branch, memory, np.zeros(L, np.int64), survivors, Y, C, supports)
     return supports
 
