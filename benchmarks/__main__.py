@@ -5,11 +5,12 @@ from importlib import import_module
 
 from pursuitlab.machine import hardware
 
-PARTS = ("peers", "limits", "scaling", "memory", "pipeline", "coverage")
+# Memory comes first, while this process is small: its children inherit its peak.
+PARTS = ("memory", "peers", "limits", "scaling", "pipeline", "coverage")
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
 print(hardware(), end="\n\n")
-for part in sys.argv[1:] or PARTS:
+for part in sorted(sys.argv[1:] or PARTS, key=PARTS.index):
     for table in import_module(f"benchmarks.{part}").measure():
         print(table.to_markdown(), flush=True)

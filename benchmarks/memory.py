@@ -50,8 +50,8 @@ def large_cell() -> Table:
 
 
 def measure() -> Iterator[Table]:
+    yield large_cell()  # first: a child's peak is never less than this process's own
     yield large_matrix()
-    yield large_cell()
 
 
 if __name__ == "__main__":

@@ -64,7 +64,8 @@ def dictionaries(atoms: Floats, M: int, reads: int, keep: bool, threads: int) ->
         gram[:, N:] = 0
         everyone = np.arange(N)
         return [Dictionary(M, N, atoms, gram, everyone, everyone, np.zeros(1, np.int64))] * threads
-    slots = max(1, min(N, room // threads)) if keep else 1
+    # Rows come on demand where A is large, and then the solvers need some of the room themselves.
+    slots = max(1, min(N, 3 * room // (4 * threads))) if keep else 1
 
     def on_demand() -> Dictionary:
         gram, slot, owner = new_rows(slots, N, np.empty), np.full(N, -1), np.full(slots, -1)
