@@ -149,10 +149,11 @@ def _tables(outputs: "Outputs") -> "dict[str, Table]":
     if outputs.is_paper:
         times = mean_times(_read(outputs, "timings"))
         found |= {"table1": complexity(), "table2": running_times(times)}
-    for experiment, name in outputs.comparisons.items():
-        cells, size = outputs.experiments[experiment], outputs.size_axis(experiment)
-        table = comparison(name, cells, size, _results(outputs), _read(outputs, "paired"))
-        found[f"{experiment}_comparison"] = table
+    if outputs.comparisons:
+        results, paired = _results(outputs), _read(outputs, "paired")
+        for experiment, name in outputs.comparisons.items():
+            cells, size = outputs.experiments[experiment], outputs.size_axis(experiment)
+            found[f"{experiment}_comparison"] = comparison(name, cells, size, results, paired)
     return found
 
 

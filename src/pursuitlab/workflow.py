@@ -3,7 +3,7 @@
 import json
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -48,17 +48,22 @@ def withdraw_outdated(outputs: Outputs, jobs: Mapping[str, Job]) -> None:
     """Remove the plan and the receipts that no longer tell the truth, so that their rules run."""
     folder = outputs.results / "jobs"
 
-    def plan_holds() -> bool:
+    def plan_holds(plan: Path) -> bool:
         written = (outputs.results / "config.yaml").read_text(encoding="utf-8")
-        planned = json.loads((folder / "plan.json").read_bytes())
+        planned = json.loads(plan.read_bytes())
         return written == outputs.study.to_yaml() and list(planned) == list(jobs)
 
-    def receipt_holds(name: str) -> bool:
-        issued = (folder / f"{name}.json").stat().st_ctime_ns
-        return all(shard.path.stat().st_ctime_ns <= issued for shard in jobs[name].shards)
+    def receipt_holds(receipt: Path) -> bool:
+        issued = receipt.stat().st_ctime_ns
+        return all(shard.path.stat().st_ctime_ns <= issued for shard in jobs[receipt.stem].shards)
 
-    for name in ("plan", *jobs):
-        with suppress(FileNotFoundError, ValueError):
-            if plan_holds() if name == "plan" else receipt_holds(name):
-                continue
-        (folder / f"{name}.json").unlink(missing_ok=True)
+    _remove_unless(plan_holds, folder / "plan.json")
+    for name in jobs:
+        _remove_unless(receipt_holds, folder / f"{name}.json")
+
+
+def _remove_unless(holds: Callable[[Path], bool], path: Path) -> None:
+    with suppress(FileNotFoundError, ValueError):  # what cannot be checked does not hold
+        if holds(path):
+            return
+    path.unlink(missing_ok=True)

@@ -80,13 +80,12 @@ def _swept_options(cells: Sequence[Cell]) -> dict[str, int]:
 
 def choose_x(cells: Sequence[Cell], size: str) -> str:
     """The swept axis with the most values. The size wins a tie, and an option loses it."""
-    axes = [
-        axis for axis in reversed(problem_axes(cells, size)) if axis not in ("matrix", "signal")
-    ]
-    counts = {axis: len({cell.axes[axis] for cell in cells}) for axis in axes}
+    axes = problem_axes(cells, size)
+    numeric = [axis for axis in reversed(axes) if axis not in ("matrix", "signal")]
+    counts = {axis: len({cell.axes[axis] for cell in cells}) for axis in numeric}
     counts |= _swept_options(cells)
-    kinds = problem_axes(cells, size)  # failing all else: the signal, or the matrix
-    return max(counts, key=counts.__getitem__, default=kinds[-1] if kinds else size)
+    # Failing all else: the signal, or the matrix.
+    return max(counts, key=counts.__getitem__, default=axes[-1] if axes else size)
 
 
 def curves(cells: Sequence[Cell], x: str, size: str) -> list[list[Panel]]:

@@ -19,11 +19,13 @@ COLUMNS = {
     "asce": ("asce", "asce_low", "asce_high"),
     "exact": ("exact_rate", "exact_low", "exact_high"),
 }
-_KEY = ["experiment", "algorithm", "options", "matrix", "signal", "smnr", "N", "K", "M"]
+# The columns that say which problem a row is about, and which cell.
+PLACE = ["matrix", "signal", "smnr", "N", "K", "M"]
+KEY = ["experiment", "algorithm", "options", *PLACE]
 
 
 def row_key(row: Row) -> tuple[Any, ...]:
-    return tuple(f"{row[key]:.7g}" if key == "smnr" else row[key] for key in _KEY)
+    return tuple(f"{row[key]:.7g}" if key == "smnr" else row[key] for key in KEY)
 
 
 class Results:
@@ -32,7 +34,7 @@ class Results:
     def __init__(self, summary: pd.DataFrame, timings: pd.DataFrame | None = None) -> None:
         self._rows = {row_key(row): row for row in summary.to_dict("records")}
         if timings is not None:
-            for row in timings.groupby(_KEY, as_index=False)["seconds"].mean().to_dict("records"):
+            for row in timings.groupby(KEY, as_index=False)["seconds"].mean().to_dict("records"):
                 self._rows.get(row_key(row), {})["seconds"] = row["seconds"]
 
     def __getitem__(self, cell: Cell) -> Row:

@@ -57,14 +57,18 @@ class Evidence:
         return self._measured[key]
 
     def sizes(self) -> list[tuple[int, int]]:
-        """The timed (N, K)."""
-        return sorted(set(zip(self._timings["N"], self._timings["K"], strict=True)))
+        return timed_sizes(self._timings)
 
     def time(self, method: Method, N: int, K: int, signal: str = "gaussian") -> Estimate | None:
         """log₁₀ of the mean seconds of a recovery."""
         rows = timed_rows(self._timings, method, N, K, signal)
         seconds = rows["seconds"].to_numpy()
         return logarithm(ratio(seconds, np.ones(len(rows)))) if len(rows) else None
+
+
+def timed_sizes(timings: pd.DataFrame) -> list[tuple[int, int]]:
+    """The timed (N, K)."""
+    return sorted(set(zip(timings["N"], timings["K"], strict=True)))
 
 
 def timed_rows(timings: pd.DataFrame, method: Method, N: int, K: int, signal: str) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from pursuitlab.cells import Method
-from pursuitlab.paper.evidence import timed_rows
+from pursuitlab.paper.evidence import timed_rows, timed_sizes
 from pursuitlab.paper.published import BPDN, EIGHT, INTERIOR_POINT, ORDERS, SECONDS, k_star
 from pursuitlab.tables import Table
 
@@ -37,7 +37,7 @@ def mean_times(timings: pd.DataFrame) -> pd.DataFrame:
     """table2.csv"""
     rows = []
     for method in [*EIGHT[:4], INTERIOR_POINT, *EIGHT[4:]]:
-        for N, K in sorted(set(zip(timings["N"], timings["K"], strict=True))):
+        for N, K in timed_sizes(timings):
             timed = timed_rows(timings, method, N, K, "gaussian")
             if len(timed):
                 # The paper's BPDN is an interior-point solver, so it stands beside ours.

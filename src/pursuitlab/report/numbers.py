@@ -9,7 +9,7 @@ import pandas as pd
 
 from pursuitlab.cells import ORACLE, Cell, describe, label
 from pursuitlab.figures.charts import Chart, facets, problem_axes
-from pursuitlab.figures.series import COLUMNS, Results, Row, row_key
+from pursuitlab.figures.series import COLUMNS, KEY, PLACE, Results, Row, row_key
 from pursuitlab.tables import Table, with_interval
 
 _FORMS = {"srnr": ".2f", "asce": ".4f", "exact": ".3f"}
@@ -96,11 +96,9 @@ def _label(row: Row) -> str:
 
 
 def running_times(timings: pd.DataFrame) -> Table:
-    axes = ["matrix", "signal", "smnr", "N", "K", "M"]
-    keys = ["experiment", "algorithm", "options", *axes]
-    means: Any = timings.groupby(keys, as_index=False, sort=False)["seconds"].mean()
+    means: Any = timings.groupby(KEY, as_index=False, sort=False)["seconds"].mean()
     rows = [
-        [_label(row), describe({axis: row[axis] for axis in axes}), f"{1000 * row['seconds']:.3g}"]
+        [_label(row), describe({axis: row[axis] for axis in PLACE}), f"{1000 * row['seconds']:.3g}"]
         for row in means.to_dict("records")
     ]
     note = f"One thread, set-up included, no other job running: {timings['hardware'].iloc[0]}."

@@ -31,7 +31,7 @@ def trial_seconds(problem: Problem, method: Method) -> float:
     path = min(M, N) if method.name == "lasso" or problem.smnr == math.inf else min(M, 3 * K)
     # Rows of N values that are read, and rows of G that are needed.
     rows, gram_rows = {
-        "sp": (16 * K * K // 4, 3 * K),
+        "sp": (4 * K * K, 3 * K),
         "cosamp": (16 * K * K, 3 * K),
         "htp": (4 * K * K, 3 * K),
         "pomp": (4 * K * K, K),
@@ -97,16 +97,16 @@ def jobs(cells: Iterable[Cell]) -> dict[str, Job]:
     """The jobs, by a name that changes whenever one of their shards' does."""
     unique = {shard.path: shard for cell in cells for shard in shards(cell)}
     packed: dict[tuple[Problem, Span], list[Job]] = defaultdict(list)
-    for seconds, _, shard in sorted((-shard_seconds(s), p, s) for p, s in unique.items()):
-        bins = packed[shard.problem, shard.span]
+    for shard in sorted(unique.values(), key=lambda shard: (-shard_seconds(shard), shard.path)):
+        bins, seconds = packed[shard.problem, shard.span], shard_seconds(shard)
         for job in bins:
             rows = (len(job.shards) + 1) * shard.span.trials
-            if job.seconds - seconds <= JOB_SECONDS and rows <= JOB_TRIALS:
+            if job.seconds + seconds <= JOB_SECONDS and rows <= JOB_TRIALS:
                 break
         else:
             bins.append(job := Job())
         job.shards.append(shard)
-        job.seconds -= seconds
+        job.seconds += seconds
     return {
         digest([shard.path.name for shard in job.shards]): job
         for bins in packed.values()
