@@ -5,14 +5,17 @@ INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --comp
 NEWEST := 3.13
 LOCK := $(BIN)/python -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: reproduce beyond smoke env test docs lint wheel-test lowest-test slurm-test benchmark lock schema
+.PHONY: reproduce draft beyond smoke env test docs lint wheel-test lowest-test slurm-test benchmark lock schema
 .NOTPARALLEL:
 
 reproduce: env
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/pursuitlab run --cores $(CORES)
+
+draft: env
+	$(BIN)/pursuitlab run --draft --cores $(CORES)
 
 beyond: env
-	$(BIN)/snakemake --cores $(CORES) --configfile config/beyond.yaml
+	$(BIN)/pursuitlab run config/beyond.yaml --cores $(CORES)
 	$(BIN)/python examples/real_signal.py figures/beyond
 
 smoke: env

@@ -18,8 +18,8 @@ from pursuitlab.problems.problem import Problem
 from pursuitlab.report.tables import Table
 from pursuitlab.study.cell import Cell, Method
 from pursuitlab.study.load import cells, load_study
-from pursuitlab.trials.plan import jobs
 from pursuitlab.trials.shard import Store
+from pursuitlab.trials.slices import jobs
 from pursuitlab.trials.span import Span
 from pursuitlab.trials.storage import Columns, read_trials
 

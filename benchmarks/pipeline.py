@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from pursuitlab.pipeline.runs import Runs
+
 from benchmarks.common import run
 from pursuitlab.paper.charts import EXPERIMENTS
 from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.pipeline.runs import Runs
 from pursuitlab.report.tables import Table
 from pursuitlab.study.load import cells, load_study
 from pursuitlab.trials.plan import jobs

@@ -7,13 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from pursuitlab.analysis.measured import write_slice
 from pursuitlab.analysis.metrics import end_of
+from pursuitlab.pipeline.outputs import Outputs
+from pursuitlab.pipeline.summarise import summary
 from pursuitlab.pipeline.trial_job import run_job
 from pursuitlab.study.load import load_study
 from pursuitlab.trials.fingerprint import forget_files
-from pursuitlab.trials.plan import jobs
 from pursuitlab.trials.run import warm_up
 from pursuitlab.trials.shard import Store
+from pursuitlab.trials.slices import jobs
 from pursuitlab.trials.span import Span
 from pursuitlab.trials.storage import COLUMNS, read_trials, write_shard
 
@@ -83,6 +86,17 @@ def compute(*cells, cores=1):
         warm_up(cell.method, cell.problem)
     for job in jobs(cells).values():
         run_job(job, cores)
+
+
+def summarised(study):
+    """Run a study's jobs of trials and its summary in this process. Returns its `Outputs`."""
+    forget_files()
+    outputs = Outputs(load_study(study))
+    compute(*outputs.cells)
+    for path, job in outputs.jobs.items():
+        write_slice(job, path)
+    summary(outputs)
+    return outputs
 
 
 def rows_of(cell):

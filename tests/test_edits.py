@@ -15,7 +15,7 @@ from studies import compute, edited, load, rows_of
 import pursuitlab
 from pursuitlab.errors import UserError
 from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.pipeline.runs import Runs
+from pursuitlab.pipeline.timings import stored_times, timings_record
 from pursuitlab.problems.code import keywords
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
@@ -172,7 +172,7 @@ def test_copies_of_a_file_with_other_neighbours_share_no_trials():
     ],
 )
 def test_outputs_are_no_cause_to_compute_again(writing):
-    write({"log.txt": "", "out/a": "", "results/s/jobs/a": "", "results/s/summary.csv": ""})
+    write({"log.txt": "", "out/a": "", "results/s/cells/a": "", "results/s/summary.csv": ""})
     cell = drawing(f"[{writing}] and 2")
     compute(cell)
     before = stem(cell)
@@ -244,10 +244,10 @@ def test_timings_follow_what_their_functions_load(scratch):
 
     def stamp():
         forget_files()
-        return Runs(outputs).timings_stamp
+        return stored_times(outputs)
 
     before = stamp()
-    list(time_cells(outputs.timed_cells[:1], Runs(outputs).timings_record))
+    list(time_cells(outputs.timed_cells[:1], timings_record(outputs)))
     assert stamp() == before
     write({"data": "2"})
     assert stamp() != before

@@ -20,7 +20,6 @@ from pursuitlab.study.notes import warnings
 from pursuitlab.trials.fingerprint import forget_files
 from pursuitlab.trials.given import given
 from pursuitlab.trials.methods import solve
-from pursuitlab.trials.plan import jobs
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.storage import open_record
 
@@ -132,7 +131,8 @@ def test_a_metric_is_the_mean_of_its_trials(show, shown):
 
 def test_how_a_metric_is_shown_computes_nothing_and_its_options_do():
     def names(keys):
-        return set(jobs(study(f"metrics: {{m: {{@squared, {keys}}}}}, algorithms: [omp]").cells))
+        (job,) = study(f"metrics: {{m: {{@squared, {keys}}}}}, algorithms: [omp]").jobs.values()
+        return [task.name for task in job.tasks]
 
     assert names("show: db") == names("better: higher, label: Mine") != names("scale: 2")
 
@@ -400,7 +400,7 @@ def test_a_function_that_fails_on_a_sparse_matrix_gets_it_dense(capsys):
     np.testing.assert_allclose(solve(new.problem, new.method, A, block, 0, 0).x, block.y @ A)
     assert not capsys.readouterr().err
     np.testing.assert_allclose(solve(old.problem, old.method, A, block, 0, 0).x @ A.T, block.y)
-    assert capsys.readouterr().err == "old fails on a sparse A, so it gets a dense one\n"
+    assert capsys.readouterr().err == "Warning: old fails on a sparse A, so it gets a dense one\n"
 
 
 def test_every_hook_in_one_run(scratch):

@@ -14,8 +14,10 @@ from processes import have_ended, is_running, soon
 from studies import compute, edited, rows_of
 
 from pursuitlab.pipeline import stages
+from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.problems.problem import Problem
 from pursuitlab.study.cell import Cell, Method
+from pursuitlab.study.load import load_study
 from pursuitlab.trials.storage import open_shard
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -46,12 +48,11 @@ def waiting_job(conduct):
     entry = f"{{name: mine, function: mine.py:solve, {conduct}}}"
     study = edited("[omp, {name: laols, L: [2, 4]}]", entry, "clean, ", "", "[0.2, 0.3]", "0.2")
     Path("study.yaml").write_text(study)
-    plan = Path("results/mine/jobs/1/plan.json")
-    stages.plan("study.yaml", "{}", plan)
-    receipt = plan.with_stem(plan.read_text().split('"')[1])
-    command = [sys.executable, "-m", stages.__name__, "trials", "results/mine/config.yaml"]
+    stages.plan("study.yaml", "{}", "config.yaml")
+    (output,) = Outputs(load_study("config.yaml")).jobs
+    command = [sys.executable, "-m", stages.__name__, "trials", "config.yaml", "0", output]
     with subprocess.Popen(
-        [*command, plan, receipt, "1"], start_new_session=True, stderr=subprocess.PIPE, text=True
+        [*command, "job.log", "1"], start_new_session=True, stderr=subprocess.PIPE, text=True
     ) as job:
         try:
             assert soon(pids)

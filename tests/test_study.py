@@ -14,8 +14,8 @@ from studies import ROOT, STUDY, edited, load
 from pursuitlab.errors import UserError
 from pursuitlab.pipeline.workflow import open_study
 from pursuitlab.study.load import Study, cells, load_study, notes
-from pursuitlab.trials.plan import jobs
 from pursuitlab.trials.shard import Store
+from pursuitlab.trials.slices import jobs
 
 SHIPPED = sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("examples/*.yaml")])
 

@@ -1,12 +1,13 @@
-"""Sparse recovery: `recover` solves y = Ax + w, and the others look into a study's trials."""
+"""Sparse recovery: `recover` solves y = Ax + w, `run` runs a study, and the rest look into it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pursuitlab import moved
 from pursuitlab.solvers.recovery import Recovery, recover
 
-__all__ = ["Recovery", "instance", "load_trials", "recover", "replay"]
+__all__ = ["Recovery", "instance", "load_trials", "recover", "replay", "run"]
 
 moved.install()
 
@@ -53,20 +54,56 @@ def instance(*, trial: tuple[int, int], **keys: Any) -> tuple[Any, Any, Any]:
     return instance(trial=trial, **keys)
 
 
+def run(
+    study: str | Path | Mapping[str, Any], cores: int | None = None, draft: bool = False
+) -> Any:
+    """Run a study in the working folder, as `pursuitlab run` does. It works in a notebook.
+
+    Parameters
+    ----------
+    study : str, Path or dict
+        The study file, or its keys. In a dict, an axis may be a tuple, a range or an array, and
+        paths start from the working folder.
+    cores : int, optional
+        The number of cores to use. By default, all of them.
+    draft : bool, optional
+        Whether to run only its first few matrices, into `results/NAME-draft/`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The summary, with a row for each cell.
+
+    Raises
+    ------
+    pursuitlab.errors.UserError
+        If the study has a mistake, or a job fails. The message has the end of that job's log.
+    """
+    from pursuitlab.pipeline.notebook import run
+
+    return run(study, cores, draft)
+
+
 def load_trials(
-    study: str | Path, experiment: str | None = None, folder: str | Path | None = None
+    study: str | Path | Mapping[str, Any],
+    experiment: str | None = None,
+    folder: str | Path | None = None,
+    partial: bool = False,
 ) -> Any:
     """Read a study's stored trials.
 
     Parameters
     ----------
-    study : str or Path
-        The study file. Its trials are those that it asks for as it now stands.
+    study : str, Path or dict
+        The study file, or its keys. Its trials are those that it asks for as it now stands.
     experiment : str, optional
         One of its experiments. By default, all of them.
     folder : str or Path, optional
         Where the study was run. By default it is the working folder, or else the nearest one
         above the study file that has its results.
+    partial : bool, optional
+        Whether to return the trials that are stored so far, which may be none. It is safe during
+        a run.
 
     Returns
     -------
@@ -78,15 +115,15 @@ def load_trials(
     Raises
     ------
     pursuitlab.errors.UserError
-        If the study has not been run to its end.
+        If the study has not been run to its end, unless `partial` is true.
     """
     from pursuitlab.analysis.tidy import stored, trials_of
 
-    return trials_of(*stored(Path(study), experiment, folder))
+    return trials_of(*stored(study, experiment, folder), partial)
 
 
 def replay(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     experiment: str | None = None,
     *,
     trial: tuple[int, int] | None = None,
@@ -98,8 +135,8 @@ def replay(
 
     Parameters
     ----------
-    study : str or Path
-        The study file. The study need only have been run if it tunes an option.
+    study : str, Path or dict
+        The study file, or its keys. The study need only have been run if it tunes an option.
     experiment : str, optional
         One of its experiments.
     trial : (int, int), optional
@@ -128,7 +165,7 @@ def replay(
     from pursuitlab.analysis.replay import replay
     from pursuitlab.analysis.tidy import stored
 
-    return replay(*stored(Path(study), experiment, folder), row, trial=trial, **where)
+    return replay(*stored(study, experiment, folder), row, trial=trial, **where)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from pursuitlab import solve
 from pursuitlab.errors import UserError
-from pursuitlab.pipeline.launch import ROOT, become, snakemake_command
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -15,23 +14,29 @@ def make_parser() -> argparse.ArgumentParser:
     run = commands.add_parser(
         "run",
         help="run a study in the current folder",
-        usage="pursuitlab run [STUDY.yaml] [--cores N] [--profile slurm] [SNAKEMAKE FLAGS]",
-        description="Run a study, by default the paper's. Other flags go to Snakemake.",
+        usage="pursuitlab run [STUDY.yaml] [--draft] [--cores N] [--profile slurm] [FLAGS]",
+        description="Run a study, by default the paper's. Other flags and targets go to Snakemake.",
         allow_abbrev=False,
     )
-    run.add_argument("--cores", "-c", metavar="N", help="cores to use (default: all)")
+    run.add_argument(
+        "--draft", action="store_true", help="a first look, from the first few matrices"
+    )
+    # These are here for --help. Snakemake's parser reads them.
+    run.add_argument("--cores", "-c", nargs="?", metavar="N", help="cores to use (default: all)")
     run.add_argument(
         "--profile", metavar="NAME", help="'slurm', or a Snakemake profile of your own"
     )
-    run.add_argument(
-        "--config",
-        "-C",
-        nargs="+",
-        default=[],
-        metavar="KEY=VALUE",
-        help="another seed or name for the study",
+    _add_config(run)
+    status = commands.add_parser(
+        "status",
+        help="show how far a study has come",
+        usage="pursuitlab status [STUDY.yaml] [--draft]",
+        description="Show the trials done and due, the time left, and what failed. "
+        "Give it in the folder of the run.",
     )
-    run.add_argument("--configfile", help=argparse.SUPPRESS)
+    status.add_argument("study", nargs="?", help="the study file (default: the paper's)")
+    status.add_argument("--draft", action="store_true", help="look at its draft")
+    _add_config(status)
     init = commands.add_parser(
         "init",
         help="write a commented study to start from",
@@ -53,14 +58,30 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_config(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--config",
+        "-C",
+        nargs="*",
+        default=[],
+        metavar="KEY=VALUE",
+        help="another seed or name for the study",
+    )
+
+
 def main() -> None:
     parser = make_parser()
-    arguments, rest = parser.parse_known_args()
+    arguments, _ = parser.parse_known_args()
+    if arguments.command != "run":
+        parser.parse_args()  # the others take nothing more
     try:
         if arguments.command == "run":
-            become(snakemake_command(arguments, rest))
-        parser.parse_args()  # the others take nothing more
-        if arguments.command == "solve":
+            from pursuitlab.pipeline.launch import launch
+
+            launch([word for word in sys.argv[2:] if word != "--draft"], arguments.draft)
+        elif arguments.command == "status":
+            show_status(arguments)
+        elif arguments.command == "solve":
             solve.solve(arguments)
         else:
             write_starter(Path(arguments.file))
@@ -71,7 +92,17 @@ def main() -> None:
         sys.exit(130)
 
 
+def show_status(arguments: argparse.Namespace) -> None:
+    from pursuitlab.pipeline.status import status
+    from pursuitlab.pipeline.workflow import choose_study
+
+    files = [Path(arguments.study)] if arguments.study else []
+    print(status(*choose_study(files, arguments.config, arguments.draft)))
+
+
 def write_starter(path: Path) -> None:
+    from pursuitlab.pipeline.workflow import ROOT
+
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write((ROOT / "config/starter.yaml").read_text(encoding="utf-8"))

@@ -1,40 +1,92 @@
 # Each rule's `code` is a digest of the source it runs: an edit there reruns it, and no trials.
 
 
+rule pairs:
+    input:
+        SLICES,
+        config=lambda wildcards: RULES.config_for(RESULTS / "paired.csv"),
+    output:
+        RESULTS / "paired.csv",
+        RESULTS / "versions.json",
+    log:
+        LOGS / "pairs.log",
+    benchmark:
+        BENCHMARKS / "pairs.tsv"
+    priority: 1
+    resources:
+        local_slots=1,
+    params:
+        stage=STAGE,
+        cells=RULES.cells_digest,
+    message:
+        "Comparing the methods in pairs"
+    shell:
+        "{params.stage} pairs {input.config:q} > {log:q} 2>&1"
+
+
 rule summary:
     input:
-        DONE,
+        rules.pairs.output,  # so that whoever asks for the summary gets all the CSV files
+        SLICES,
         config=CONFIG,
     output:
+        report(RESULTS / "summary.csv", caption="../report/summary.rst", category="Tables"),
+        RESULTS / "least.csv",
+        RESULTS / "seconds.csv",
+        RESULTS / "failed_trials.csv",
         [RESULTS / "tuning.csv"] if STUDY.tunes else [],
-        summary=report(RESULTS / "summary.csv", category="Tables"),
-        paired=RESULTS / "paired.csv",
-        least=RESULTS / "least.csv",
-        seconds=RESULTS / "seconds.csv",
-        failed=RESULTS / "failed_trials.csv",
-        versions=RESULTS / "versions.json",
+    log:
+        LOGS / "summary.log",
+    benchmark:
+        BENCHMARKS / "summary.tsv"
+    priority: 1
+    resources:
+        local_slots=1,
     params:
-        code=package_digest("analysis", "study/cell.py"),
+        stage=STAGE,
     message:
-        "Summarising the shards"
+        "Gathering the summary"
     shell:
-        "{STAGE} summary {input.config:q}"
+        "{params.stage} summary {input.config:q} > {log:q} 2>&1"
+
+
+rule figure:
+    """Draw one figure, as soon as the slices that it shows are there."""
+    input:
+        unpack(RULES.figure_inputs),
+    output:
+        STUDY.figures / "{figure}.pdf",
+        report(
+            STUDY.figures / "{figure}.png",
+            caption="../report/figure.rst",
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
+    log:
+        LOGS / "figures/{figure}.log",
+    benchmark:
+        BENCHMARKS / "figures/{figure}.tsv"
+    wildcard_constraints:
+        figure=RULES.figure_names,
+    priority: 10**9
+    resources:
+        local_slots=1,
+    params:
+        stage=STAGE,
+        caption=RULES.caption,
+        study=RULES.figure_digest,
+        code=package_digest("figures", "paper/charts.py", "pipeline/render.py"),
+    message:
+        "Drawing {wildcards.figure}"
+    shell:
+        "{params.stage} figure {input.config:q} {wildcards.figure:q} > {log:q} 2>&1"
 
 
 rule figures:
     input:
-        rules.summary.output,
-        TIMINGS,
-        config=CONFIG,
-    output:
-        [report(figure, category="Figures") for figure in FIGURES],
-    params:
-        code=package_digest("figures", "analysis", "paper/charts.py", "pipeline"),
-        functions=RUNS.figures_record.name,
+        FIGURES,
     message:
-        "Drawing the figures"
-    shell:
-        "{STAGE} figures {input.config:q}"
+        "All figures are drawn"
 
 
 if TABLES:
@@ -45,30 +97,43 @@ if TABLES:
             TIMINGS,
             config=CONFIG,
         output:
-            [report(table, category="Tables") for table in TABLES],
+            [report(t, caption="../report/table.rst", category="Tables") for t in TABLES],
+        log:
+            LOGS / "tables.log",
+        resources:
+            local_slots=1,
         params:
-            code=package_digest("report", "figures", "analysis", "paper", "pipeline"),
+            stage=STAGE,
+            code=package_digest("report", "figures", "paper", "pipeline/render.py"),
         message:
             "Writing the tables"
         shell:
-            "{STAGE} tables {input.config:q}"
+            "{params.stage} tables {input.config:q} > {log:q} 2>&1"
 
 
 if CLAIMS:
 
     rule claims:
         input:
-            DONE,
+            SLICES,
             TIMINGS,
-            config=CONFIG,
+            config=lambda wildcards: RULES.config_for(CLAIMS[0]),
         output:
-            report(CLAIMS[0], category="Verdicts"),
+            report(CLAIMS[0], caption="../report/claims.rst", category="Verdicts"),
+        log:
+            LOGS / "claims.log",
+        benchmark:
+            BENCHMARKS / "claims.tsv"
+        resources:
+            local_slots=1,
         params:
-            code=package_digest("analysis", "paper"),
+            stage=STAGE,
+            cells=RULES.cells_digest,
+            code=package_digest("paper"),
         message:
             "Judging the paper's claims"
         shell:
-            "{STAGE} claims {input.config:q}"
+            "{params.stage} claims {input.config:q} > {log:q} 2>&1"
 
 
 rule report:
@@ -80,11 +145,18 @@ rule report:
         TIMINGS,
         config=CONFIG,
     output:
-        report(RESULTS / "report.html", category="Report"),
+        report(RESULTS / "report.html", caption="../report/report.rst", category="Report"),
         RESULTS / "report.md",
+    log:
+        LOGS / "report.log",
+    benchmark:
+        BENCHMARKS / "report.tsv"
+    resources:
+        local_slots=1,
     params:
+        stage=STAGE,
         code=package_digest("report", "figures", "paper"),
     message:
         "Writing the report"
     shell:
-        "{STAGE} report {input.config:q}"
+        "{params.stage} report {input.config:q} > {log:q} 2>&1"

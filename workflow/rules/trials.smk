@@ -1,84 +1,100 @@
 rule plan:
+    """Write the study out in full. Jobs read this copy, so an edit does not disturb them."""
+    input:
+        RULES.plan_inputs,
     output:
-        config=CONFIG,
-        jobs=RUN / "plan.json",
+        CONFIG,
+    log:
+        LOGS / "plan.log",
     localrule: True
+    resources:
+        local_slots=1,
     params:
-        overrides=lambda _: json.dumps(OVERRIDES),
+        stage=STAGE,
+        study=untracked(str(RULES.file)),
+        overrides=untracked(RULES.overrides),
     message:
-        "Planning the jobs"
+        "Writing out the study"
     shell:
-        "{STAGE} plan {STUDY_FILE:q} {params.overrides:q} {output.jobs:q}"
+        "{params.stage} plan {params.study:q} {params.overrides:q} {output:q} > {log:q} 2>&1"
 
 
 rule kernels:
     """Compile once, and not in every job of the fan-out."""
     input:
-        CONFIG,
+        ancient(CONFIG),
     output:
-        touch(RUN / "compiled"),
-    threads: lambda _: min(4, cores(on_a_cluster=1))
+        touch(RULES.compiled),
+    log:
+        LOGS / "kernels.log",
+    benchmark:
+        BENCHMARKS / "kernels.tsv"
+    threads: min(4, RULES.cores(on_a_cluster=1))
     resources:
-        mem_mb=lambda _, threads: 1000 * threads,
+        local_slots=1,
+        mem_mb=lambda wildcards, threads: 1000 * threads,
         runtime=10,
+    params:
+        stage=STAGE,
     message:
-        "Compiling the kernels"
+        "Compiling the solvers, which takes up to a minute the first time"
     shell:
-        "{STAGE} kernels {input:q} {threads}"
+        "{params.stage} kernels {input:q} {threads} > {log:q} 2>&1"
 
 
 rule trials:
-    """Compute whichever of some cells' shards are missing.
+    """Compute the trials that a slice of the grid lacks, and write its rows of the summary.
 
-    The output is a receipt and not the shards, which Snakemake would delete if the job failed.
+    The trials go to results/shards/. They are no output, or a failure would delete them.
     """
     input:
-        config=CONFIG,
-        jobs=rules.plan.output.jobs,
-        kernels=rules.kernels.output,
+        unpack(RULES.trials_inputs),
     output:
-        RUN / "{job}.json",
+        RESULTS / f"cells/{SLICE}.parquet",
+    log:
+        LOGS / f"{SLICE}.log",
+    benchmark:
+        BENCHMARKS / f"{SLICE}.tsv"
+    priority: RULES.priority
     group:
-        lambda wildcards: None if JOBS[wildcards.job].guarded else "trials"
-    threads: lambda wildcards: cores(on_a_cluster=8) if JOBS[wildcards.job].guarded else 1
+        lambda wildcards: None if RULES.job(wildcards).guarded else "trials"
+    threads: lambda wildcards: RULES.cores(on_a_cluster=8) if RULES.job(wildcards).guarded else 1
     resources:
-        mem_mb=lambda wildcards, threads, attempt: threads * attempt * JOBS[wildcards.job].memory_mb,
-        runtime=lambda wildcards, attempt: attempt**2 * JOBS[wildcards.job].runtime_minutes,
+        local_slots=1,
+        mem_mb=lambda wildcards, threads, attempt: threads
+        * attempt
+        * RULES.job(wildcards).memory_mb,
+        runtime=lambda wildcards, attempt: attempt**2 * RULES.job(wildcards).runtime_minutes,
     params:
-        cells=lambda wildcards: str(JOBS[wildcards.job]),
-    message:
-        "{params.cells}"
+        stage=STAGE,
+        cells=untracked(RULES.tasks),
     shell:
-        "{STAGE} trials {input.config:q} {input.jobs:q} {output:q} {threads}"
-
-
-rule gather:
-    input:
-        rules.plan.output,
-        lambda _: [RUN / f"{job}.json" for job in (JOBS if forced() else OWN_JOBS)],
-    output:
-        touch(DONE),
-    localrule: True
-    message:
-        "All trials are stored"
+        "{params.stage} trials {input.config:q} {params.cells} {output:q} {log:q} {threads}"
+        " > {log:q} 2>&1"
 
 
 if TIMINGS:
 
     rule timings:
-        """Measure running times. It takes every core, or a whole node, so that nothing runs beside it."""
+        """Measure running times. It takes this whole machine, or a whole node of a cluster."""
         input:
-            forced_with_trials,
-            config=ancient(CONFIG),
+            unpack(RULES.timings_inputs),
         output:
-            TIMINGS,
-            stamp=touch(RUNS.timings_stamp),
-        threads: lambda _: cores(on_a_cluster=1)
+            STUDY.timings,
+        log:
+            LOGS / "timings.log",
+        benchmark:
+            BENCHMARKS / "timings.tsv"
         resources:
-            mem_mb=2000 + max(plan.memory_mb(problem) for problem, _, _ in TIMED),
-            runtime=plan.runtime_minutes(sum(plan.span_seconds(*cell) for cell in TIMED)),
+            local_slots=RULES.timings_slots,
             slurm_extra="'--exclusive'",
+            mem_mb=RULES.timings_memory_mb,
+            runtime=RULES.timings_minutes,
+        params:
+            stage=untracked(stage_command(ONE_THREAD)),
+            stored=str(stored_times(STUDY)),
+            labels=RULES.timed_labels,
         message:
             "Measuring running times, with no other job running"
         shell:
-            "{STAGE_ON_ONE_THREAD} timings {input.config:q} {output.stamp:q}"
+            "{params.stage} timings {input.config:q} {params.stored:q} > {log:q} 2>&1"

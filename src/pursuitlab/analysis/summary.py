@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from io import StringIO
 from itertools import combinations, groupby
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pursuitlab.analysis.definitions import EXACT
+from pursuitlab.analysis.measured import Row, measured
 from pursuitlab.analysis.metrics import Metrics, end_of, measure, row_of, settled
 from pursuitlab.files.atomic import write_text
 from pursuitlab.study.cell import Cell, is_number
@@ -25,47 +27,49 @@ _TEXT = (
     *("matrix", "signal", "noise", "problem", "tuned", "method", "fault"),
 )
 _FAILED = ["experiment", "method", "problem", "t", "s", "fault", "call"]
-Row = dict[str, Any]
+_TIMES = ("seconds", "setup_seconds")
 
 
-def summarise(cells: Sequence[Cell]) -> dict[str, pd.DataFrame]:
-    """The tables "summary", "least", "seconds" and "paired"."""
+def summarise(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> dict[str, pd.DataFrame]:
+    """The tables "summary", "least" and "seconds", from the files that the cells' jobs wrote."""
     rows: dict[str, list[Row]] = defaultdict(list)
-    for _, rivals in groupby(cells, lambda c: (c.experiment, c.problem, c.delta, c.rho)):
-        for name, row in _rows(list(rivals)):
-            rows[name].append(row)
+    for cell, numbers in zip(cells, measured(cells, slices), strict=True):
+        names = row_of(replace(cell, matrices=numbers["matrices"]))
+        times = {column: numbers[column] for column in _TIMES if column in numbers}
+        others = {*names, *times, "least"}
+        metrics = {column: value for column, value in numbers.items() if column not in others}
+        rows["summary"].append(names | metrics | settings_of(cell))
+        rows["seconds"].append(names | times)
+        if cell.precision:
+            rows["least"].append(row_of(cell) | numbers["least"] | settings_of(cell))
     tables = {name: pd.DataFrame(rows[name]) for name in ("summary", "seconds")}
     tables["least"] = pd.DataFrame(rows["least"], columns=tables["summary"].columns)
     for table in tables.values():
         if (table["L"].dropna() % 1 == 0).all():
             table["L"] = table["L"].astype("Int64")
-    return tables | {"paired": pd.DataFrame(rows["paired"] or {"experiment": []})}
+    return tables
 
 
-def _rows(rivals: list[Cell]) -> Iterator[tuple[str, Row]]:
-    """Those of the methods on one problem, each with its table's name."""
+def paired(cells: Sequence[Cell]) -> pd.DataFrame:
+    """The differences between each two methods on a setting, on the trials that they share."""
+    settings = groupby(cells, lambda c: (c.experiment, c.problem, c.delta, c.rho))
+    rows = [row for _, rivals in settings for row in _pairs(list(rivals))]
+    return pd.DataFrame(rows or {"experiment": []})
+
+
+def _pairs(rivals: list[Cell]) -> Iterator[Row]:
     ends = [end_of(cell) for cell in rivals]
 
     @cache
     def on(n: int, matrices: int) -> Metrics:
         return measure(rivals[n], matrices)
 
-    for n, (cell, (matrices, note)) in enumerate(zip(rivals, ends, strict=True)):
-        row, metrics = row_of(replace(cell, matrices=matrices)), on(n, matrices)
-        yield "summary", row | metrics.row | {"precision_note": note} | settings_of(cell)
-        set_up = {} if metrics.setup_seconds is None else {"setup_seconds": metrics.setup_seconds}
-        yield "seconds", row | {"seconds": metrics.seconds} | set_up
-        if cell.precision:
-            yield "least", row_of(cell) | on(n, cell.matrices).row | settings_of(cell)
     for theirs, ours in combinations(range(len(rivals)), 2):
         first, second = rivals[theirs].row, rivals[ours].row
         shared = min(ends[ours].matrices, ends[theirs].matrices)
         names = {key: second[key] for key in ("experiment", "algorithm", "options")}
         versus = {"versus": first["algorithm"], "versus_options": first["options"]}
-        yield (
-            "paired",
-            names | versus | rivals[ours].axes | _gains(on(ours, shared), on(theirs, shared)),
-        )
+        yield names | versus | rivals[ours].axes | _gains(on(ours, shared), on(theirs, shared))
 
 
 def settings_of(cell: Cell) -> Row:
@@ -118,13 +122,20 @@ def provenance(cells: Sequence[Cell]) -> dict[str, str]:
 
 
 def write_csv(path: Path, rows: pd.DataFrame | Iterable[dict[str, Any]]) -> None:
+    write_text(path, _csv_text(pd.DataFrame(rows)))
+
+
+def as_written(table: pd.DataFrame) -> pd.DataFrame:
+    """A table as its CSV file would give it back, so that figures show the very same numbers."""
+    return read_csv(StringIO(_csv_text(table)))
+
+
+def _csv_text(table: pd.DataFrame) -> str:
     # Seven digits are beyond any interval, and short of where processors round differently.
-    write_text(
-        path, pd.DataFrame(rows).to_csv(index=False, float_format="%.7g", lineterminator="\n")
-    )
+    return str(table.to_csv(index=False, float_format="%.7g", lineterminator="\n"))
 
 
-def read_csv(path: Path) -> pd.DataFrame:
+def read_csv(path: Path | StringIO) -> pd.DataFrame:
     """One of our CSV files. Names such as NA or 007 stay text."""
     table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values="")
     notes = {column: object for column in table if column.endswith("_note")}

@@ -1,48 +1,60 @@
 """A study's trials as one DataFrame."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from pursuitlab.analysis.metrics import row_of, settled, succeeded
+from pursuitlab.analysis.metrics import row_of, succeeded
 from pursuitlab.errors import UserError, suggest
 from pursuitlab.study.cell import Cell
-from pursuitlab.study.load import cells, load_study
+from pursuitlab.study.load import Written, cells, load_study
 from pursuitlab.trials.fingerprint import SHARDS, forget_files
-from pursuitlab.trials.shard import Store, extent
+from pursuitlab.trials.shard import Store, as_tuned, extent, reached
 from pursuitlab.trials.span import Span
-from pursuitlab.trials.storage import read_trials
+from pursuitlab.trials.storage import COLUMNS, read_trials
 
 
 def stored(
-    path: Path, experiment: str | None, folder: str | Path | None
+    source: Written, experiment: str | None, folder: str | Path | None
 ) -> tuple[list[Cell], Path]:
     """The cells of a study as it now stands, and the folder of their shards."""
     forget_files()
-    study = load_study(path)
+    study = load_study(source)
     if experiment is not None and experiment not in study.experiments:
         raise UserError(
             f"there is no experiment {experiment!r}: {suggest(experiment, study.experiments)}"
         )
-    places = [Path(folder)] if folder else [Path(), *path.absolute().parents]
-    ran = [p for p in places if (p / "results" / study.name).is_dir()] or places
+    above = [] if isinstance(source, Mapping) else Path(source).absolute().parents
+    places = [Path(folder)] if folder else [Path(), *above]
+    names = study.name, f"{study.name}-draft"
+    ran = [p for name in names for p in places if (p / "results" / name).is_dir()] or places
     return [cell for cell in cells(study) if experiment in (None, cell.experiment)], ran[0] / SHARDS
 
 
-def trials_of(wanted: list[Cell], folder: Path) -> pd.DataFrame:
+def trials_of(wanted: list[Cell], folder: Path, partial: bool = False) -> pd.DataFrame:
     rows, parts, counts = [], [], []
     for cell in wanted:
-        if not (end := extent(cell, folder)):
-            raise UserError(f"{cell} lacks trials: run the study")
-        row = row_of(replace(cell, matrices=end.matrices), folder) | cell.settings
-        store = Store(cell.problem, settled(cell, folder).method, folder)
-        for part in read_trials(store, Span(0, end.matrices, 0, cell.signals)):
+        tuned = as_tuned(cell, folder)
+        store = Store(cell.problem, (tuned or cell).method, folder)
+        whole = Span(0, reached(cell, store), 0, cell.signals)
+        missing = store.find(whole)[1]
+        if not partial and (missing or not extent(cell, folder)):
+            raise UserError(f"{cell} lacks trials: run the study, or give partial=True")
+        if not tuned:
+            continue
+        row = row_of(replace(cell, matrices=whole.stop), folder) | cell.settings
+        spans = sorted(whole.without(missing))
+        for part in (part for span in spans for part in read_trials(store, span)):
             flags = {"failed": part["failed"] != 0}
             flags |= {"success": succeeded(cell, part)} if "error" in part else {}
             rows.append(row)
             parts.append(pd.DataFrame(part | flags).rename(columns={"matrix": "t", "signal": "s"}))
             counts.append(len(parts[-1]))
+    if not parts:
+        columns = [*wanted[0].row, *wanted[0].settings, "t", "s", *list(COLUMNS)[2:], "success"]
+        return pd.DataFrame(columns=columns + [metric.name for metric in wanted[0].problem.metrics])
     keys = pd.DataFrame(rows)
     return pd.concat(
         [

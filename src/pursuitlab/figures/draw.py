@@ -23,7 +23,13 @@ from pursuitlab.files.atomic import atomically
 LETTERS = 18  # an inch
 
 
-def save(chart: Chart | Drawing, results: Results, algorithms: Sequence[str], folder: Path) -> None:
+def save(
+    chart: Chart | Drawing,
+    results: Results,
+    algorithms: Sequence[str],
+    folder: Path,
+    draft: bool = False,
+) -> None:
     """Write the PDF and the PNG. `algorithms` are the study's, in order."""
     with matplotlib.rc_context(RC):
         figure = (
@@ -31,10 +37,19 @@ def save(chart: Chart | Drawing, results: Results, algorithms: Sequence[str], fo
             if isinstance(chart, Drawing)
             else draw(chart, results, algorithms)
         )
+        if draft:
+            _mark_as_draft(figure)
         # Without dates, the same numbers give the same bytes.
         for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
             with atomically(folder / f"{chart.name}.{kind}") as partial:
                 figure.savefig(partial, format=kind, metadata=metadata)
+
+
+def _mark_as_draft(figure: Figure) -> None:
+    """Across the middle, where cropping cannot remove it, and faint enough to hide no curve."""
+    points = 12 * min(figure.get_size_inches())
+    look: dict[str, Any] = {"size": points, "weight": "bold", "color": "#B00020", "alpha": 0.16}
+    figure.text(0.5, 0.5, "DRAFT", ha="center", va="center", rotation=25, in_layout=False, **look)
 
 
 def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:

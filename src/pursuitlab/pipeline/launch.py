@@ -1,59 +1,102 @@
-"""`pursuitlab run` as a Snakemake command line."""
+"""`pursuitlab run`: Snakemake in this process, from any folder, with its progress on show."""
 
-import argparse
-import os
-import signal
-import subprocess
+import logging
 import sys
+from collections.abc import Sequence
+from contextlib import chdir
 from pathlib import Path
 
 from pursuitlab.errors import UserError
-
-_BUNDLE = Path(__file__).parents[1] / "bundle"
-ROOT = _BUNDLE if _BUNDLE.is_dir() else Path(__file__).parents[3]  # a wheel, or a checkout
-
-
-def become(command: list[str]) -> None:
-    """End in another program, so that signals reach it and its exit status is ours."""
-    from pursuitlab.trials.machine import on_windows
-
-    if on_windows():  # its execv would return to the prompt at once, and split paths at spaces
-        signal.signal(signal.SIGINT, lambda *_: None)  # the program hears Ctrl-C too
-        sys.exit(subprocess.call(command))
-    os.execv(command[0], command)
+from pursuitlab.pipeline.display import Display
+from pursuitlab.pipeline.monitor import failure
+from pursuitlab.pipeline.overview import overview
+from pursuitlab.pipeline.rules import Rules
+from pursuitlab.pipeline.run import Run
+from pursuitlab.pipeline.snakemake_internals import Flags, messages_to, takes_value
+from pursuitlab.pipeline.workflow import ROOT, choose_study, open_study
 
 
-def snakemake_command(arguments: argparse.Namespace, flags: list[str]) -> list[str]:
-    from pursuitlab.pipeline.rehearsal import runs_here
-    from pursuitlab.pipeline.workflow import choose_study, open_study
-
-    # The study is the first word, or wherever it stands among the flags, a YAML file.
-    settings = [word for word in arguments.config if "=" in word]
-    files = [
-        word for word in (arguments.configfile, *arguments.config) if word and word not in settings
-    ]
-    if flags and not flags[0].startswith("-"):
-        files.append(flags[0])
-    files += [w for w in flags[1:] if w.lower().endswith((".yaml", ".yml")) and "=" not in w]
-    study = Path(files[0]) if files else ROOT / "config/config.yaml"
-    flags = [word for word in flags if word not in files[:1]]
-
-    profile, cores = arguments.profile, arguments.cores
-    if profile:
-        flags += ["--profile", str(ROOT / "profiles/slurm") if profile == "slurm" else profile]
-    chosen = choose_study([study], settings, study)
-    try:
-        open_study(*chosen)  # the Snakefile rehearses it
-    except UserError:
-        open_study(*chosen, rehearse=runs_here(flags))  # to tell those mistakes too
-        raise
-    if cores or not (profile or any(word.startswith(("-j", "--jobs")) for word in flags)):
-        flags += ["--cores", cores or "all"]
-    if not any(word.startswith("--workflow-profile") for word in flags):
-        # Snakemake would take any folder called default for it.
-        own = Path("profiles/default")
-        flags += ["--workflow-profile", str(own if any(own.glob("*.yaml")) else ROOT / own)]
+def launch(words: Sequence[str], draft: bool = False) -> None:
+    """Run a study. The words are its file and Snakemake's flags."""
+    files, words = _without_study(list(words))
+    flags = Flags.parse(["--snakefile", str(ROOT / "Snakefile"), *_with_profiles(words)])
+    flags.default_to_all_cores()
+    file, overrides = choose_study([*files, *flags.configfiles], flags.config, draft)
     # Not as --configfile: Snakemake would read the file itself, and it is less forgiving.
-    flags += ["--config", f"study={study.absolute()}", *settings]
-    # -P keeps the working folder off the path, where a user's signal.py would hide the real one.
-    return [sys.executable, "-Pm", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *flags]
+    flags.replace_config([f"{key}={value}" for key, value in {"study": file, **overrides}.items()])
+
+    is_concise = flags.runs_jobs and not flags.wants_snakemakes_messages
+    with Display(shown=is_concise and not flags.hides_progress) as display:
+        flags.directory.mkdir(parents=True, exist_ok=True)
+        with chdir(flags.directory):
+            outputs = open_study(file, overrides, rehearse=flags.runs_here)
+        Rules.launched = display.run = run = Run(outputs)
+        if is_concise:
+            _execute_concisely(flags, run, display)
+        elif not flags.execute():
+            sys.exit(1)  # Snakemake has said why
+    if flags.runs_jobs and not flags.hides_all:
+        with chdir(flags.directory):
+            _show_results(run)
+
+
+def _without_study(words: list[str]) -> tuple[list[Path], list[str]]:
+    """The study is the first word, or else a YAML file that is not the value of a flag."""
+    for n, word in enumerate(words):
+        is_yaml = word.lower().endswith((".yaml", ".yml"))
+        if word.startswith("-"):
+            continue
+        if n == 0:
+            is_study = is_yaml or not {"results", "figures"} & {*Path(word).parts[:1]}
+        else:
+            is_study = is_yaml and "=" not in word and not takes_value(words[n - 1])
+        if is_study:
+            return [Path(word)], words[:n] + words[n + 1 :]
+    return [], words
+
+
+def _with_profiles(words: list[str]) -> list[str]:
+    """Our own profiles, which Snakemake finds only in a checkout."""
+    slurm = str(ROOT / "profiles/slurm")
+    found = []
+    for before, word in zip(["", *words], words, strict=False):
+        if word == "--profile=slurm":
+            word = f"--profile={slurm}"
+        found.append(slurm if (before, word) == ("--profile", "slurm") else word)
+    # Snakemake would take any folder called default for it. A later flag overrides this one.
+    default = Path("profiles/default")
+    default = default if any(default.glob("*.yaml")) else ROOT / default
+    return ["--workflow-profile", str(default), *found]
+
+
+def _execute_concisely(flags: Flags, run: Run, display: Display) -> None:
+    """Of Snakemake's messages, show the warnings, and the errors that no job's log explains."""
+    errors = []
+
+    def receive(level: int, message: str) -> None:
+        if level >= logging.ERROR:
+            errors.append(message)
+        elif level >= logging.WARNING and not flags.hides_all:
+            display.say(message)
+
+    with messages_to(receive):
+        if flags.execute():
+            return
+    failed = run.monitor.progress.failed if run.monitor else {}
+    if failed:
+        log, title = next(iter(failed.items()))
+        message = failure(title, flags.directory / log)
+        if len(failed) > 1:
+            message += f"\nIn all, {len(failed)} jobs failed: `pursuitlab status` lists their logs."
+        raise UserError(message)
+    if run.monitor and run.monitor.is_stopping:
+        raise UserError("stopped. The same command goes on from what is saved.")
+    raise UserError("\n".join(errors))
+
+
+def _show_results(run: Run) -> None:
+    if not run.monitor:
+        print("Nothing to be done.")
+    if run.outputs.results / "summary.csv" in run.made():
+        print(overview(run.outputs))
+    print(run.last_words())

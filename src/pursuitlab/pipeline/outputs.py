@@ -1,13 +1,14 @@
 """Which figures and tables a study ends in, and where its files go."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from pursuitlab.analysis.definitions import TIMES
 from pursuitlab.errors import UserError, suggest
 from pursuitlab.figures import requested
 from pursuitlab.figures.charts import Chart, default_charts, time_charts
@@ -15,11 +16,17 @@ from pursuitlab.figures.own import Drawing
 from pursuitlab.figures.series import row_key
 from pursuitlab.figures.text import checked
 from pursuitlab.paper.layout import PAPER
+from pursuitlab.problems.code import split
 from pursuitlab.report.layout import Layout
 from pursuitlab.study.cell import Cell
 from pursuitlab.study.hooks import check_hooks
 from pursuitlab.study.load import Study, cells, timed_cells
 from pursuitlab.study.mistakes import under
+from pursuitlab.study.reading import read_yaml
+from pursuitlab.trials import editions
+from pursuitlab.trials.fingerprint import digest, file_digest
+from pursuitlab.trials.plan import Job
+from pursuitlab.trials.slices import jobs
 
 LAYOUTS = {"paper": PAPER}
 
@@ -30,18 +37,37 @@ class Outputs:
 
     @property
     def results(self) -> Path:
-        return Path("results", self.study.name)
+        return Path("results", self.study.output_name)
 
     @property
     def figures(self) -> Path:
-        return Path("figures", self.study.name)
+        return Path("figures", self.study.output_name)
+
+    @property
+    def config(self) -> Path:
+        """The study written out in full, which is what the jobs read."""
+        return self.results / "config.yaml"
+
+    @property
+    def timings(self) -> Path:
+        return self.results / "timings.csv"
+
+    @property
+    def records(self) -> Path:
+        """Of the files that users' functions loaded, as they were timed or drew a figure."""
+        return self.results / "loaded"
+
+    @property
+    def logs(self) -> Path:
+        return self.results / "logs"
 
     @property
     def layout(self) -> Layout:
         name = self.study.layout
         if name is not None and name not in LAYOUTS:
             raise UserError(f"layout: there is no layout {name!r}: {suggest(name, LAYOUTS)}")
-        return LAYOUTS[name] if name else Layout()
+        layout = LAYOUTS[name] if name else Layout()
+        return layout.for_draft() if self.study.draft else layout
 
     def read(self, stem: str) -> Any:
         """One of the study's CSV files, as a DataFrame."""
@@ -60,6 +86,19 @@ class Outputs:
     @cached_property
     def experiments(self) -> dict[str, list[Cell]]:
         return {name: list(own) for name, own in groupby(self.cells, lambda cell: cell.experiment)}
+
+    @cached_property
+    def jobs(self) -> dict[Path, Job]:
+        """The jobs of trials, by the files that they write."""
+        sweeps_M = any(len(e.M) > 1 for e in self.study.experiments.values())
+        found = jobs(self.cells, named=["M"] if sweeps_M else [])
+        return {self.results / f"cells/{name}.parquet": job for name, job in found.items()}
+
+    def slices_of(self, cells: Iterable[Cell]) -> list[Path]:
+        """The files of the jobs that compute some of the study's cells."""
+        wanted = set(map(id, cells))
+        jobs = self.jobs.items()
+        return [path for path, job in jobs if any(id(task.cell) in wanted for task in job.tasks)]
 
     def size_axis(self, experiment: str) -> str:
         """How the experiment gives its number of measurements."""
@@ -93,13 +132,35 @@ class Outputs:
             defaults: list[Chart] = []
             if name not in self.layout.shows:
                 defaults += default_charts(name, own, view.size, view.x)
-                if name in self.study.timings:
+                if view.timed:
                     defaults += time_charts(name, self._timed(name), view.size)
             # A figure that has the name of a default one takes its place.
             charts += [chart for _, chart in asked]
             charts += [chart for chart in defaults if chart.name not in dict(asked)]
         _refuse_twins("figures", [chart.name for chart in charts])
         return charts
+
+    def chart(self, name: str) -> Chart | Drawing:
+        return next(chart for chart in self.charts if chart.name == name)
+
+    @cached_property
+    def algorithms(self) -> list[str]:
+        """In the study's order, which gives each its look."""
+        return list(dict.fromkeys(cell.method.name for cell in self.cells))
+
+    def shows_timings(self, chart: Chart | Drawing) -> bool:
+        """Whether a figure may show times, and a timing has them for all its cells."""
+        if isinstance(chart, Chart) and not any(
+            p.metric.timed or p.x in TIMES for p in chart.panels
+        ):
+            return False
+        timed = {row_key(cell.row) for cell in self.timed_cells}
+        return all(row_key(cell.row) in timed for cell in chart.cells)
+
+    def record_of(self, drawing: Drawing) -> Path:
+        """Of what its function loads. The name changes when any of that does."""
+        key = digest([drawing.name, file_digest(split(drawing.function)[0])])
+        return self.records / editions.current(key, self.records, Path.cwd())
 
     @cached_property
     def listings(self) -> dict[str, requested.Listing]:
@@ -144,6 +205,14 @@ class Outputs:
         files = [f"{name}.{kind}" for name in names for kind in ("md", "tex")]
         files += [f"{name}.csv" for name in (*self.layout.sheets, *self.transitions)]
         return [self.results / file for file in files]
+
+    def check_folder(self) -> None:
+        """Refuse a draft whose folder holds the results of a study that is really called so."""
+        if self.study.draft and self.config.exists() and not read_yaml(self.config).get("draft"):
+            raise UserError(
+                f"{self.results} holds a study that is no draft: move it, or give this one "
+                "another name, as with --config name=other"
+            )
 
     def check(self) -> None:
         """Refuse, before any job, a study whose outputs cannot be made."""

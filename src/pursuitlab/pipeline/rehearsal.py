@@ -31,18 +31,11 @@ from pursuitlab.trials.children import supervised
 from pursuitlab.trials.fingerprint import functions_of
 from pursuitlab.trials.plan import Task
 
-_ELSEWHERE = ("--profile", "--executor", "-e")  # Snakemake's flags that may send jobs to a cluster
-
 
 class Attempt(NamedTuple):
     keys: str  # that lead to it in the study
     call: Callable[..., Any]
     arguments: tuple[Any, ...]
-
-
-def runs_here(flags: Sequence[str]) -> bool:
-    """If not, this machine says nothing of the packages and the memory that the jobs will have."""
-    return not any(flag.partition("=")[0] in _ELSEWHERE for flag in flags)
 
 
 class Rehearsal:
@@ -67,7 +60,7 @@ def _attempts(outputs: Outputs) -> Iterator[Attempt]:
         yield from _of_cells("experiments", due)
         for entry in figures if due else ():
             yield Attempt(f"experiments.{name}.figures.{entry.name}", _import, (entry.function,))
-    if not (outputs.results / "timings.csv").exists():
+    if not outputs.timings.exists():
         yield from _of_cells("timings", outputs.timed_cells)
 
 

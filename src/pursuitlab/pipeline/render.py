@@ -1,13 +1,15 @@
 """The stages that draw a study's figures and write its tables."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
-from pursuitlab.analysis.summary import write_csv
+from pursuitlab.analysis.summary import as_written, summarise, write_csv
+from pursuitlab.figures.own import Drawing
 from pursuitlab.figures.phase import transitions
 from pursuitlab.figures.series import Results
+from pursuitlab.figures.text import joined
 from pursuitlab.files.atomic import write_text
 from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.pipeline.runs import Runs
 from pursuitlab.report.comparison import comparison
 from pursuitlab.report.numbers import listed
 from pursuitlab.report.tables import Table
@@ -15,17 +17,21 @@ from pursuitlab.trials.children import supervised
 from pursuitlab.trials.editions import recording
 
 
-def figures(outputs: Outputs) -> None:
+def figure(outputs: Outputs, name: str) -> None:
+    """Draw one figure, from the slices that hold its cells."""
     from pursuitlab.figures.draw import save  # the tables need not wait for matplotlib
 
-    results = read_results(outputs)
-    algorithms = dict.fromkeys(cell.method.name for cell in outputs.cells)
+    chart = outputs.chart(name)
+    shown = set(map(id, chart.cells))
+    cells = [cell for cell in outputs.cells if id(cell) in shown]
+    tables = summarise(cells, outputs.slices_of(cells))
+    timed = outputs.read("timings") if outputs.shows_timings(chart) else None
+    results = Results(as_written(tables["summary"]), timed, as_written(tables["seconds"]))
     with ExitStack() as stack:
-        if outputs.drawings:
+        if isinstance(chart, Drawing):
             stack.enter_context(supervised())
-            stack.enter_context(recording(Runs(outputs).figures_record))
-        for chart in outputs.charts:
-            save(chart, results, list(algorithms), outputs.figures)
+            stack.enter_context(recording(outputs.record_of(chart)))
+        save(chart, results, outputs.algorithms, outputs.figures, bool(outputs.study.draft))
 
 
 def tables(outputs: Outputs) -> None:
@@ -51,4 +57,8 @@ def make_tables(outputs: Outputs) -> dict[str, Table]:
         for experiment, name in outputs.comparisons.items():
             cells, size = outputs.experiments[experiment], outputs.size_axis(experiment)
             found[f"{experiment}_comparison"] = comparison(name, cells, size, results, paired)
+    if outputs.study.draft:
+        return {
+            name: replace(t, title=joined(["Draft:", t.title], " ")) for name, t in found.items()
+        }
     return found

@@ -3,116 +3,83 @@
 Each stage imports what it needs for itself, because trial jobs are many and must start fast.
 """
 
+import faulthandler
 import json
 import sys
-import time
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from pursuitlab.errors import CHANGED, UserError
+from pursuitlab.errors import UserError
 from pursuitlab.files.atomic import write_text
 from pursuitlab.trials.signals import stoppable
 
-if TYPE_CHECKING:
-    from pursuitlab.pipeline.outputs import Outputs
 
+def plan(study_file: str, overrides: str, config: str) -> None:
+    """Write the resolved study, which all later stages read."""
+    from pursuitlab.study.load import read_study
 
-def plan(study_file: str, overrides: str, plan_file: str) -> None:
-    """Write the resolved study, which all later stages read, and the jobs."""
-    from pursuitlab.pipeline.outputs import Outputs
-    from pursuitlab.pipeline.runs import Runs
-    from pursuitlab.study.load import load_study
-
-    Runs(Outputs(load_study(study_file, json.loads(overrides)))).write_plan(Path(plan_file))
+    study = read_study(Path(study_file), json.loads(overrides))
+    write_text(Path(config), study.to_yaml())
 
 
 def kernels(config: str, cores: str) -> None:
+    from pursuitlab.study.load import cells, read_study
     from pursuitlab.trials.run import compile_for
 
-    compile_for(_outputs(config).cells, int(cores))
+    compile_for(cells(read_study(Path(config))), int(cores))
 
 
-def trials(config: str, plan_file: str, receipt: str, cores: str) -> None:
-    """Complete a job's shards, and write its receipt, which holds its times."""
+def trials(config: str, tasks: str, output: str, log: str, cores: str) -> None:
+    """Fill the gaps in a slice's shards, and write its rows of the summary."""
+    from pursuitlab.analysis.measured import write_slice
+    from pursuitlab.pipeline.progress import write_count
+    from pursuitlab.pipeline.task_list import listed_job
     from pursuitlab.pipeline.trial_job import run_job
     from pursuitlab.study.load import cells, read_study
-    from pursuitlab.trials.plan import Job, Task
-    from pursuitlab.trials.span import Span
 
-    name, every = Path(receipt).stem, cells(read_study(Path(config)))
-    planned = json.loads(Path(plan_file).read_bytes()).get(name, [])
-    own = [(every[n], Span(*span)) for n, span in planned if n < len(every)]
-    job = Job([Task.of(cell, span) for cell, span in own])
-    if job.name != name:
-        raise UserError(CHANGED)
-    solving = run_job(job, int(cores))
-    # On one thread, processor time is the job's whole length, start-up included.
-    write_text(Path(receipt), json.dumps({"seconds": time.process_time(), "solving": solving}))
+    job = listed_job(tasks, cells(read_study(Path(config))), request=Path(output).stem)
+    print("The cells of this job:")
+    for cell in (task.cell for task in job.tasks):
+        print(f"  {cell.experiment}: {cell}")
+    print()
+    run_job(job, int(cores), report=partial(write_count, Path(log)))
+    write_slice(job, Path(output))
+    print("All their trials are stored.")
 
 
-def timings(config: str, stamp: str) -> None:
-    from pursuitlab.analysis.metrics import row_of, settled
-    from pursuitlab.analysis.summary import write_csv
-    from pursuitlab.pipeline.runs import Runs
-    from pursuitlab.pipeline.trial_job import run_job
-    from pursuitlab.trials.editions import holds
-    from pursuitlab.trials.plan import jobs
-    from pursuitlab.trials.timing import time_cells
+def _on_outputs(module: str, stage: str) -> Callable[..., None]:
+    """A stage in another module, which takes the study's `Outputs` in place of its file."""
 
-    outputs = _outputs(config)
-    runs = Runs(outputs)
-    runs.discard_timings()
-    record = runs.timings_record
-    for job in jobs(cell for cell in outputs.timed_cells if cell.tuning).values():
-        run_job(job, tuning_only=True)
-    named = [row_of(cell) for cell in outputs.timed_cells]
-    rows = list(time_cells(list(map(settled, outputs.timed_cells)), record, named))
-    if runs.timings_stamp != Path(stamp) or (record.exists() and not holds(record, Path.cwd())):
-        raise UserError(CHANGED)
-    write_csv(outputs.results / "timings.csv", rows)
+    def run(config: str, *arguments: str) -> None:
+        from pursuitlab.pipeline.outputs import Outputs
+        from pursuitlab.study.load import read_study
 
+        function = getattr(import_module(f"pursuitlab.pipeline.{module}"), stage)
+        function(Outputs(read_study(Path(config))), *arguments)
 
-def summary(config: str) -> None:
-    from pursuitlab.analysis.summary import failed_trials, provenance, summarise, write_csv
-    from pursuitlab.analysis.tuning import tuning_table
-
-    outputs = _outputs(config)
-    tables = summarise(outputs.cells) | {"failed_trials": failed_trials(outputs.cells)}
-    tables |= {"tuning": tuning_table(outputs.cells)} if outputs.tunes else {}
-    for name, table in tables.items():
-        write_csv(outputs.results / f"{name}.csv", table)
-    write_text(
-        outputs.results / "versions.json", json.dumps(provenance(outputs.cells), indent=2) + "\n"
-    )
-    if failed := len(tables["failed_trials"]):
-        print(
-            f"{failed:,} trials failed and count as x = 0: {outputs.results}/failed_trials.csv",
-            file=sys.stderr,
-        )
-
-
-def _from(module: str, stage: str) -> Callable[[str], None]:
-    return lambda config: getattr(import_module(f"pursuitlab.pipeline.{module}"), stage)(
-        _outputs(config)
-    )
-
-
-def _outputs(config: str) -> "Outputs":
-    from pursuitlab.pipeline.outputs import Outputs
-    from pursuitlab.study.load import load_study
-
-    return Outputs(load_study(config))
+    return run
 
 
 STAGES: dict[str, Callable[..., None]] = {
-    **{stage.__name__: stage for stage in (plan, kernels, trials, timings, summary)},
-    **{stage: _from("render", stage) for stage in ("figures", "tables")},
-    **{stage: _from("publish", stage) for stage in ("claims", "report")},
+    "plan": plan,
+    "kernels": kernels,
+    "trials": trials,
+    "timings": _on_outputs("timings", "timings"),
+    "pairs": _on_outputs("summarise", "pairs"),
+    "summary": _on_outputs("summarise", "summary"),
+    "figure": _on_outputs("render", "figure"),
+    "tables": _on_outputs("render", "tables"),
+    "claims": _on_outputs("publish", "claims"),
+    "report": _on_outputs("publish", "report"),
 }
 
 if __name__ == "__main__":
+    faulthandler.enable()  # so that the log of a crash has a traceback too
+    # A log is UTF-8 whatever the locale, and keeps the order of what the two streams say.
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", line_buffering=True)  # type: ignore[union-attr]
     try:
         with stoppable():
             STAGES[sys.argv[1]](*sys.argv[2:])

@@ -9,16 +9,19 @@ from pursuitlab.errors import CHANGED, UserError
 from pursuitlab.trials.children import supervised
 from pursuitlab.trials.editions import holds
 from pursuitlab.trials.fingerprint import functions_of, record_of
-from pursuitlab.trials.ledger import Ledger
+from pursuitlab.trials.ledger import Ledger, Report
 from pursuitlab.trials.plan import Job, Task
 from pursuitlab.trials.run import Gap, in_batches
 from pursuitlab.trials.shard import Extent, choice_file, extent_file, store_choice, store_extent
 from pursuitlab.trials.storage import read_shard
 
 
-def run_job(job: Job, cores: int = 1, tuning_only: bool = False) -> dict[str, float]:
-    """Returns the seconds inside each method, by the stem of its shards."""
-    ledger, records = Ledger(), set()
+def run_job(
+    job: Job, cores: int = 1, tuning_only: bool = False, report: Report = lambda done, total: None
+) -> None:
+    """Fill the gaps in a job's shards."""
+    ledger = Ledger(report)
+    records = set()
     with ExitStack() as stack:
         compute: Callable[[Sequence[Gap], Ledger], None] = in_batches
         if job.guarded:
@@ -36,22 +39,24 @@ def run_job(job: Job, cores: int = 1, tuning_only: bool = False) -> dict[str, fl
                 records.add(record_of(store.identity, store.folder))
             while tasks:
                 try:
-                    compute(_gaps(tasks, ledger), ledger)
+                    gaps = _gaps(tasks, ledger)
+                    ledger.expect(sum(span.trials for _, span in gaps))
+                    compute(gaps, ledger)
                 except KeyboardInterrupt:
                     ledger.drop_failures()
                     raise
                 ledger.save()
                 tasks = [longer for task in tasks if (longer := _extended(task))]
 
-        finish([first for task in job.tasks for first in task.tuning])
-        for cell in (task.cell for task in job.tasks if task.cell.tuning):
+        tasks = job.distinct_tasks
+        finish([first for task in tasks for first in task.tuning])
+        for cell in (task.cell for task in tasks if task.cell.tuning):
             from pursuitlab.analysis.tuning import choose
 
             store_choice(cell, choose(cell))
-        finish([own for task in job.tasks if not tuning_only and (own := task.settled)])
+        finish([own for task in tasks if not tuning_only and (own := task.settled)])
     if not all(holds(record, Path.cwd()) for record in records if record):
         raise UserError(CHANGED)
-    return ledger.seconds
 
 
 def _gaps(tasks: Sequence[Task], ledger: Ledger) -> list[Gap]:

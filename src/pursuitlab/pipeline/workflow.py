@@ -1,7 +1,6 @@
 """What the Snakefile needs to know: which study to run, and how to call a stage."""
 
 import shlex
-import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -12,9 +11,11 @@ from typing import Any
 from pursuitlab.errors import UserError
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.rehearsal import Rehearsal
-from pursuitlab.study.load import Study, load_study
+from pursuitlab.study.load import Study, Written, load_study
 from pursuitlab.trials.machine import on_windows
 
+_BUNDLE = Path(__file__).parents[1] / "bundle"
+ROOT = _BUNDLE if _BUNDLE.is_dir() else Path(__file__).parents[3]  # a wheel, or a checkout
 _STAGES = "pursuitlab.pipeline.stages"
 
 
@@ -29,36 +30,18 @@ def stage_command(variables: Mapping[str, str] = {}) -> str:
     return " ".join([*settings, "exec", shlex.join(words)])
 
 
-STAGE = stage_command()
-
-
-def pass_on_sigterm() -> None:
-    """Stop this machine's jobs too. Snakemake would wait for them to finish, for hours perhaps."""
-    if on_windows():
-        print(
-            "Windows cannot ask a job to stop, so end a run with Ctrl-C, which saves its trials. "
-            "If you end it in another way, its jobs go on.",
-            file=sys.stderr,
-        )
-        return
+def end_stages() -> None:
+    """Ask the jobs that this process has started to save their trials and stop."""
     import psutil
 
-    theirs = signal.getsignal(signal.SIGTERM)
-
-    def stop(number: int, frame: Any) -> None:
-        if callable(theirs):
-            theirs(number, frame)
-        for child in psutil.Process().children():
-            with suppress(psutil.Error):
-                if _STAGES in child.cmdline():
-                    child.terminate()
-
-    with suppress(ValueError):  # outside the main thread
-        signal.signal(signal.SIGTERM, stop)
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if _STAGES in child.cmdline():
+                child.terminate()
 
 
 def choose_study(
-    configfiles: Sequence[Path], settings: Sequence[str], default: Path
+    configfiles: Sequence[Path], settings: Sequence[str], draft: bool = False, root: Path = ROOT
 ) -> tuple[Path, dict[str, Any]]:
     """The study file and the keys to override, from --configfile and --config.
 
@@ -73,13 +56,16 @@ def choose_study(
     if len(files) > 1:
         raise UserError("a study is one file: give only one")
     for key in overrides:
-        if key not in ("name", "seed"):
-            raise UserError(f"--config can set name and seed, not {key}: edit the study file")
-    path = Path(files[0] if files else default).absolute()
-    return path, overrides
+        if key not in ("name", "seed", "draft"):
+            raise UserError(
+                f"--config can set name, seed and draft, not {key}: edit the study file"
+            )
+    if draft:
+        overrides["draft"] = "true"
+    return Path(files[0] if files else root / "config/config.yaml").absolute(), overrides
 
 
-def open_study(path: Path, overrides: Mapping[str, Any], rehearse: bool = False) -> Outputs:
+def open_study(written: Written, overrides: Mapping[str, Any], rehearse: bool = False) -> Outputs:
     """A study that has passed every check. To `rehearse` runs some of the user's code too."""
     checked: list[Outputs] = []
     rehearsal = Rehearsal()
@@ -90,5 +76,6 @@ def open_study(path: Path, overrides: Mapping[str, Any], rehearse: bool = False)
         if rehearse:
             rehearsal.check(checked[-1])
 
-    load_study(path, overrides, check)
+    load_study(written, overrides, check)
+    checked[-1].check_folder()
     return checked[-1]

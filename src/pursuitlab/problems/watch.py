@@ -24,6 +24,7 @@ from pursuitlab.problems.code import names_in, plain_source
 # Code that changes during a run has been edited. Any other file might be an output.
 CODE = {".py", ".pyx", ".c", ".h", ".cpp", ".cu", ".f", ".f90", ".m", ".r", ".jl", ".sh"}
 _OUTPUTS = ("results", "figures")
+_STUDY_FOLDERS = ("cells", "jobs")  # a study's results have the first, or had the second
 _NOT_THEIRS = {Path(__file__).parents[1], Path(sysconfig.get_path("stdlib"))}
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
 _PROGRAMS = {"subprocess.Popen", "os.system", "os.exec", "os.spawn", "os.posix_spawn", "os.fork"}
@@ -118,8 +119,8 @@ class Watch:
                     self._written.add(path)
                     self._add(Use("written", path))
                     print(
-                        f"{path} changed while a function ran, so it is taken for its output. "
-                        "If you edited it, add --forcerun trials.",
+                        f"Warning: {path} changed while a function ran, so it is taken for its "
+                        "output. If you edited it, add --forcerun trials.",
                         file=sys.stderr,
                     )
 
@@ -236,7 +237,8 @@ def _is_not_theirs(folder: Path) -> bool:
     """Whether it holds installed packages, a tool's caches, or a study's outputs."""
     name, within = folder.name, folder.parent.name
     if within in _OUTPUTS:
-        return name == "shards" or (folder.parents[1] / "results" / name / "jobs").is_dir()
+        results = folder.parents[1] / "results" / name
+        return name == "shards" or any((results / own).is_dir() for own in _STUDY_FOLDERS)
     tools = name.startswith(".") or name in ("site-packages", "dist-packages", "__pycache__")
     return tools or folder in _NOT_THEIRS
 

@@ -34,3 +34,7 @@ class Layout:
     reading: Callable[[], str] = str  # how its claims' words became numbers
     highlights: Callable[[Read], list[Highlight]] = lambda _: []
     check: Callable[[Sequence[Cell]], None] = lambda _: None  # refuses unfit timed cells
+
+    def for_draft(self) -> "Layout":
+        """Its figures alone: its tables and claims need all the trials, and the timings."""
+        return Layout(self.title, self.citation, self.shows, self.charts)

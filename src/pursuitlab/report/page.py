@@ -23,6 +23,12 @@ from pursuitlab.report.numbers import behind
 from pursuitlab.report.tables import Table, markdown
 from pursuitlab.study.schema import Study
 
+DRAFT = (
+    "This is a draft, from the first few matrices of each experiment. It shows the shape of the "
+    "curves, but its numbers are rough and it has no timings or verdicts. Do not quote it: run the "
+    "study in full, which reuses these trials."
+)
+
 
 class Contents(NamedTuple):
     """What a report is made from."""
@@ -44,8 +50,10 @@ def write_report(contents: Contents, folder: Path) -> None:
     claims = contents.read("claims").to_dict("records") if layout.claims else []
     counts = Counter(claim["verdict"] for claim in claims)
     failed = contents.read("failed_trials")
+    title = layout.title or f"{study.name}: a study of sparse recovery"
     context = {
-        "title": layout.title or f"{study.name}: a study of sparse recovery",
+        "title": f"Draft: {title}" if study.draft else title,
+        "draft": DRAFT if study.draft else "",
         "citation": layout.citation,
         "cells": sum(len(view.cells) for view in views),
         "seed": study.seed,

@@ -25,14 +25,29 @@ from pursuitlab.study.schema import Experiment, Study
 
 MOST_CELLS = 20_000
 MOST_TRIALS = 10**9  # of all cells together, and of one with `precision`
+DRAFT_MATRICES = 3  # a draft has so many, or one in DRAFT_RATIO if that is more
+DRAFT_RATIO = 30
 
 
 def cells(study: Study) -> list[Cell]:
-    return _cells(study.seed, "experiments", study.experiments)
+    experiments = study.experiments
+    if study.draft:
+        experiments = {name: _drafted(e) for name, e in experiments.items()}
+    return _cells(study.seed, "experiments", experiments)
 
 
 def timed_cells(study: Study) -> list[Cell]:
-    return _cells(study.seed, "timings", study.timings)
+    return [] if study.draft else _cells(study.seed, "timings", study.timings)
+
+
+def _drafted(e: Experiment) -> Experiment:
+    def first_few(matrices: int) -> int:
+        return min(matrices, max(DRAFT_MATRICES, matrices // DRAFT_RATIO))
+
+    draft = e.model_copy(update={"matrices": first_few(e.matrices), "precision": None})
+    if e.tune and e.tune.matrices:
+        draft.tune = e.tune.model_copy(update={"matrices": first_few(e.tune.matrices)})
+    return draft
 
 
 def _cells(seed: int, section: str, experiments: Mapping[str, Experiment]) -> list[Cell]:

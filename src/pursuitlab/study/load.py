@@ -1,5 +1,6 @@
 """Reading a study file, and checking all of it."""
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -23,14 +24,22 @@ __all__ = ["Study", "cells", "load_study", "notes", "one_problem", "read_study",
 _OURS = {*Experiment.model_fields, "file", "variable"}  # where None means that it is not given
 
 
+Written = str | os.PathLike[str] | Mapping[str, Any]  # a study file, or its keys
+
+
 def read_study(
-    path: Path,
+    source: Written,
     overrides: Mapping[str, Any] | None = None,
     check: Callable[[Study], object] = lambda _: None,
 ) -> Study:
+    if isinstance(source, Mapping):
+        keys, home = _as_study(source), Path.cwd()
+    else:
+        keys, home = read_yaml(Path(source)), Path(source).absolute().parent
+
     def study(written: dict[str, Any]) -> Study:
         own = written.get("folder", ".")
-        folder = path.absolute().parent / Path(own if isinstance(own, str) else ".").expanduser()
+        folder = home / Path(own if isinstance(own, str) else ".").expanduser()
         found = Study.model_validate(written, context=folder)
         found.folder = (
             str(folder) if files_in(found.model_dump()) else None
@@ -38,19 +47,38 @@ def read_study(
         check(found)
         return found
 
-    return checked(read_yaml(path) | dict(overrides or {}), study)
+    return checked(keys | dict(overrides or {}), study)
 
 
 def load_study(
-    path: str | Path,
+    source: Written,
     overrides: Mapping[str, Any] | None = None,
     check: Callable[[Study], object] = lambda study: (cells(study), timed_cells(study)),
 ) -> Study:
     """Read a study and check it. Mistakes raise one UserError, which names the key of each."""
     try:
-        return read_study(Path(path), overrides, check)
+        return read_study(source, overrides, check)
     except UserError as error:
-        raise UserError(f"{Path(path).name}: {error}") from None
+        name = "the study" if isinstance(source, Mapping) else Path(source).name
+        raise UserError(f"{name}: {error}") from None
+
+
+def _as_study(value: Any, keys: str = "") -> Any:
+    """Python's values as a study file would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_study(own, f"{keys}.{key}") for key, own in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _as_study(value.tolist(), keys)
+    if isinstance(value, list | tuple | range):
+        return [_as_study(own, keys) for own in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    remedy = "give numbers, text and lists of them"
+    if callable(value):
+        remedy = 'jobs run in other processes, so put it in a file and give "file.py:name"'
+    raise UserError(f"{keys[1:]}: a study cannot hold a {type(value).__name__}: {remedy}")
 
 
 def instance(*, trial: tuple[int, int], **keys: Any) -> tuple[Any, Any, Any]:

@@ -15,9 +15,9 @@ from pursuitlab.study.schema import Study
 SAMPLE = 20  # trials that show what a user's signals are like
 
 
-def notes(study: Study) -> Iterator[str]:
+def notes(study: Study, every: Sequence[Cell] = ()) -> Iterator[str]:
     """A line for each experiment whose cells are not quite those that it spells out."""
-    every = cells(study)
+    every = every or cells(study)
     for name, e in study.experiments.items():
         own = [cell for cell in every if cell.experiment == name]
         said = []

@@ -156,6 +156,9 @@ class Study(Section):
     called `gaussian`, `binary` and `shortlist`."""
     folder: str | None = None
     """Where relative paths start. By default it is the study file's folder."""
+    draft: bool | None = None
+    """`true` runs a draft, as `--draft` does: each experiment on its first few matrices, without
+    `precision`, timings or verdicts, into `results/NAME-draft/` and `figures/NAME-draft/`."""
     experiments: dict[Name, Experiment]
     """The experiments, each under a name that is spelt like `name`."""
     timings: dict[Name, Experiment] = {}
@@ -176,6 +179,11 @@ class Study(Section):
         if not experiments:
             raise ValueError("give at least one experiment")
         return experiments
+
+    @property
+    def output_name(self) -> str:
+        """The name of its folders under `results/` and `figures/`."""
+        return f"{self.name}-draft" if self.draft else self.name
 
     def to_yaml(self) -> str:
         """The study with every range, default and path written out. It is a study file itself."""

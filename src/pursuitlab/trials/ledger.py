@@ -1,7 +1,7 @@
 """Finished trials on their way into shards."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,9 @@ from pursuitlab.trials.span import Span
 from pursuitlab.trials.storage import CHUNK, Columns, read_shard, write_shard
 
 SAVE_SECONDS = 15  # about the most work that a kill can lose
+REPORT_SECONDS = 1
+
+Report = Callable[[int, int], object]  # is told the trials done, and those done and due together
 
 
 class Rows(NamedTuple):
@@ -20,15 +23,20 @@ class Rows(NamedTuple):
 
 
 class Ledger:
-    def __init__(self) -> None:
+    def __init__(self, report: Report = lambda done, total: None) -> None:
         self._waiting: dict[object, tuple[Store, list[Rows]]] = {}
-        self._saved = time.monotonic()
-        self.seconds: dict[str, float] = {}  # inside the method, by stem
+        self._saved = self._reported = time.monotonic()
+        self._report = report
+        self._done = self._total = 0
+
+    def expect(self, trials: int) -> None:
+        """Note that so many more trials are about to be computed."""
+        self._total = self._done + trials
+        self._report(self._done, self._total)
 
     def add(self, store: Store, rows: Rows) -> None:
         self._waiting.setdefault(store.key, (store, []))[1].append(rows)
-        spent = float(rows.columns["seconds"].sum())
-        self.seconds[store.stem] = self.seconds.get(store.stem, 0.0) + spent
+        self._done += rows.span.trials
 
     def salvage(self, store: Store, span: Span) -> None:
         """Take over the trials that ended well and in time under another timeout or on_error."""
@@ -49,6 +57,9 @@ class Ledger:
             finished[:] = [rows for rows in finished if not rows.faults]
 
     def save_if_due(self) -> None:
+        if time.monotonic() - self._reported > REPORT_SECONDS:
+            self._report(self._done, self._total)
+            self._reported = time.monotonic()
         if time.monotonic() - self._saved > SAVE_SECONDS:
             self.save()
 
@@ -63,6 +74,7 @@ class Ledger:
                 }
                 write_shard(store, span, columns, [f for part in parts for f in part.faults])
             del self._waiting[key]
+        self._report(self._done, self._total)
         self._saved = time.monotonic()
 
 

@@ -53,8 +53,8 @@ def one_core() -> Iterator[None]:
     """Keep to the present core, with all the threads and programs that are started meanwhile."""
     if not hasattr(os, "sched_setaffinity"):
         print(
-            f"{platform.system()} cannot keep a process to one core, so a function that starts "
-            "threads or programs of its own is timed on several.",
+            f"Warning: {platform.system()} cannot keep a process to one core, so a function that "
+            "starts threads or programs of its own is timed on several.",
             file=sys.stderr,
         )
         yield

@@ -124,7 +124,10 @@ def steps(
     # A release gave functions a sparse matrix as an array, and those must go on working.
     if function not in _need_dense and _fits(A) and (dense := on(A.toarray()))[0]:
         _need_dense.add(function)
-        print(f"{methods[0].name} fails on a sparse A, so it gets a dense one", file=sys.stderr)
+        print(
+            f"Warning: {methods[0].name} fails on a sparse A, so it gets a dense one",
+            file=sys.stderr,
+        )
         return dense
     return found, fault if _fits(A) else Fault(f"{fault} (A is a csc_array)", fault.details)
 

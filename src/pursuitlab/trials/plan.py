@@ -1,30 +1,22 @@
-"""Cells cut into tasks, and tasks packed into jobs.
-
-Starting Python and numba takes longer than a whole OMP cell, so a job runs many cells, and those of
-one problem share their data as well. Jobs are short enough that many cores finish together.
-"""
+"""A task is some trials of a cell, and a job is some tasks. Both know roughly what they cost."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers.algorithms import ALGORITHMS, Size
 from pursuitlab.study.cell import Cell, Method
-from pursuitlab.trials.fingerprint import digest
+from pursuitlab.trials.fingerprint import digest, package_digest
 from pursuitlab.trials.shard import Shard, Store, as_tuned, choice_file, extent, extent_file
 from pursuitlab.trials.span import Span
 
-JOBS = 64  # a study is cut into about so many, if their length is then within JOB_SECONDS
-JOB_SECONDS = (3, 60)
 MOST_DENSE = 2 * 10**8  # entries
-POOL_TRIALS = 100_000  # in a job of a user's function, whose cost is anyone's guess
 
 
 def trial_seconds(problem: Problem, method: Method) -> float:
-    """A rough cost of one trial, from the orders in Table I. It only sizes jobs."""
+    """A rough cost of one trial, from the orders in Table I. No result depends on it."""
     N, M, K, method = problem.N, problem.M, problem.atoms, method.variants[0]
     if method.name in ALGORITHMS and not method.function:
         size = Size(N, M, K, clean=problem.clean, complex=problem.is_complex)
@@ -77,6 +69,10 @@ class Task(NamedTuple):
         return cls(cell, Store(cell.problem, cell.method), span or whole)
 
     @property
+    def is_whole(self) -> bool:
+        return self.span.shape == (self.cell.matrices, self.cell.signals)
+
+    @property
     def tuning(self) -> list["Task"]:
         """Those that must come first, to choose its options."""
         return [Task.of(cell) for cell in self.cell.candidates]
@@ -98,21 +94,35 @@ class Task(NamedTuple):
     def most_trials(self) -> int:
         return self.cell.precision.max_trials if self.cell.precision else self.span.trials
 
+    def _grown(self, power: float) -> float:
+        """Noise makes errors even, so it is clean cells that tend to grow under `precision`."""
+        growth = self.most_trials / self.span.trials if self.cell.problem.clean else 1
+        return float(self.span.trials * growth**power)
+
     @property
-    def likely_seconds(self) -> float:
-        """Noise makes errors even, so it is clean cells that tend to grow."""
-        grows = self.cell.problem.clean
-        return self.seconds(
-            math.sqrt(self.most_trials * self.span.trials) if grows else self.span.trials
-        )
+    def likely_trials(self) -> float:
+        """On average, as most cells stop early."""
+        return self._grown(1 / 4)
+
+    @property
+    def sizing_seconds(self) -> float:
+        """On the high side, so that the few cells that grow far do not share one job."""
+        return self.seconds(self._grown(1 / 2))
 
     @property
     def name(self) -> str:
+        """Tasks with the same name ask for the same trials."""
         if self.cell.tuning:
             return digest([choice_file(self.cell).stem, extent_file(self.cell).stem])
         if self.cell.precision:
             return extent_file(self.cell).stem
         return self.store.new(self.span, self.cell.method.on_error == "count").path.stem
+
+    @property
+    def key(self) -> str:
+        """Tasks with the same key have the same row of results, but for names and labels."""
+        shown = [(metric.name, metric.show) for metric in self.cell.problem.metrics]
+        return digest([self.name, unlabelled(self.cell.row), self.cell.success, shown])
 
     def shards(self) -> list[Shard] | None:
         """Those that hold its trials, or None while some are missing."""
@@ -126,82 +136,67 @@ class Task(NamedTuple):
         return None if missing else [shard for shard, _ in pieces]
 
 
+def unlabelled(row: dict[str, Any]) -> dict[str, Any]:
+    """A cell's columns, less those that a study may rename at no cost."""
+    return {column: value for column, value in row.items() if column not in ("experiment", "label")}
+
+
 @dataclass
 class Job:
-    tasks: list[Task] = field(default_factory=list)
+    """A slice of the grid. slices.py says how it is cut."""
 
-    def __str__(self) -> str:
-        problems = list(dict.fromkeys(task.cell.problem for task in self.tasks))
-        more = f", and {len(problems) - 1:,} more" if problems[1:] else ""
-        return (
-            f"Trials of {len(self.tasks):,} cell{'s' * (len(self.tasks) > 1)}: {problems[0]}{more}"
-        )
+    tasks: list[Task]
+    wildcards: dict[str, str] = field(default_factory=dict)  # its value on each axis
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [task.key for task in self.tasks]
+
+    @cached_property
+    def request(self) -> str:
+        """A short digest of all that its results depend on."""
+        return digest([sorted(set(self.keys)), _analysis_code()])[:10]
+
+    @cached_property
+    def sizing_seconds(self) -> float:
+        return sum(task.sizing_seconds for task in self.distinct_tasks)
 
     @property
-    def name(self) -> str:
-        """It changes whenever one of the tasks does."""
-        return digest([task.name for task in self.tasks])
+    def folder(self) -> str:
+        return "/".join(f"{axis}~{value}" for axis, value in self.wildcards.items())
+
+    @cached_property
+    def distinct_tasks(self) -> list[Task]:
+        """Several cells may ask for the same trials."""
+        return list({task.name: task for task in self.tasks}.values())
 
     @property
     def guarded(self) -> bool:
         """If so, it spreads its trials over all the cores that it is given."""
         return self.tasks[0].cell.method.guarded
 
-    @property
+    @cached_property
     def memory_mb(self) -> int:
         """For each of its cores."""
         return max(map(memory_mb, {task.cell.problem for task in self.tasks}))
 
-    @property
+    @cached_property
     def runtime_minutes(self) -> int:
-        return runtime_minutes(sum(task.seconds(task.most_trials) for task in self.tasks))
+        seconds = sum(task.seconds(task.most_trials) for task in self.distinct_tasks)
+        return runtime_minutes(seconds)
+
+    def shards(self) -> list[Shard] | None:
+        """Those that hold its trials, or None while some are missing."""
+        found: set[Shard] = set()
+        for task in self.distinct_tasks:
+            shards = task.shards()
+            if shards is None:
+                return None
+            found.update(shards)
+        return sorted(found, key=lambda shard: shard.path.name)
 
 
-def jobs(cells: Iterable[Cell]) -> dict[str, Job]:
-    stores: dict[object, list[Task]] = defaultdict(list)
-    for cell in cells:
-        whole = Task.of(cell)
-        stores[whole.name if cell.tuning else whole.store.key].append(whole)
-    total = sum(own[0].likely_seconds for own in stores.values() if not own[0].cell.method.guarded)
-    seconds = min(max(total / JOBS, JOB_SECONDS[0]), JOB_SECONDS[1])
-
-    # Side by side stand the tasks that can share their draws, or their processes.
-    queues: dict[object, list[list[Task]]] = defaultdict(list)
-    runs: dict[object, list[Task]] = defaultdict(list)  # a generator's iterations stay together
-    for key, own in stores.items():
-        for bundle in _bundles(own, seconds):
-            _, store, span = bundle[0]
-            runs[key if store.run == store.key else store.run, span] += bundle
-    for bundle in runs.values():
-        cell, _, span = bundle[0]
-        queues[cell.method.name if cell.method.guarded else (cell.problem, span)].append(bundle)
-    packed, room = [], 0.0
-    for key, queue in sorted(queues.items(), key=lambda item: isinstance(item[0], str)):
-        room = 0.0 if isinstance(key, str) else room
-        for bundle in queue:
-            share = _share(bundle, seconds)
-            if share > room:
-                packed.append(Job())
-                room = 1.0
-            packed[-1].tasks += bundle
-            room -= share
-    return {job.name: job for job in packed}
-
-
-def _share(bundle: list[Task], seconds: float) -> float:
-    """How much of a job it fills."""
-    if bundle[0].cell.method.guarded:
-        return max(task.span.trials for task in bundle) / POOL_TRIALS
-    return max(task.likely_seconds for task in bundle) / seconds
-
-
-def _bundles(wholes: list[Task], seconds: float) -> Iterator[list[Task]]:
-    """The tasks of the cells that share a store, so that no two jobs compute the same trial."""
-    if any(w.cell.precision or w.cell.tuning for w in wholes):  # they must see all their trials
-        yield list({whole.name: whole for whole in wholes}.values())
-        return
-    for n, whole in enumerate(wholes):
-        # A round number, so that the cells of a problem are cut alike.
-        trials = 10 ** max(2, int(math.log10(whole.span.trials / _share([whole], seconds))))
-        for span in whole.span.without(earlier.span for earlier in wholes[:n]):
-            yield from ([whole._replace(span=piece)] for piece in span.cut(trials))
+@cache
+def _analysis_code() -> str:
+    """A digest of the code that turns trials into rows of results."""
+    return package_digest("analysis", "study/cell.py")

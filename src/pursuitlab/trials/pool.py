@@ -2,12 +2,10 @@
 
 import math
 import signal
-import sys
 import time
 from collections import Counter, deque
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import timedelta
 from multiprocessing import get_context
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -35,28 +33,23 @@ from pursuitlab.trials.worker import (
 )
 
 TASK_SECONDS = 0.5  # trials go to a process in lots that take about this long
-PROGRESS_SECONDS = 10
 TICK = 0.05  # seconds between looks at the workers
 GRACE = 10  # seconds more for a set-up, and for a first call until one has shown what it takes
 LOOK_AHEAD = 1000  # lots among which a worker looks for more of the class that it has set up
 SHARING = 10  # a second process repeats a class's set-up only to save about so many seconds
 
 
-class Progress:
-    """What is left, and how long a trial of each cell takes."""
+class Pace:
+    """How long a trial of each cell takes."""
 
-    def __init__(self, gaps: Sequence[Gap]) -> None:
-        self.title = ", ".join(dict.fromkeys(store.method.name for store, _ in gaps))
-        self.total, self.done, self.failed = sum(span.trials for _, span in gaps), 0, 0
+    def __init__(self) -> None:
         self._cells: dict[str, tuple[int, float]] = {}
         self._set_ups: dict[str, float] = {}
-        self._began = self._shown = time.monotonic()
 
     def add(self, store: Store, rows: Rows) -> None:
         trials, seconds = self._cells.get(store.stem, (0, 0.0))
         self._cells[store.stem] = trials + 1, seconds + float(rows.columns["seconds"][0])
         self._set_ups[store.stem] = float(rows.columns.get("setup_seconds", [0])[0])
-        self.done, self.failed = self.done + 1, self.failed + len(rows.faults)
 
     def lot_size(self, store: Store) -> int:
         trials, seconds = self._cells.get(store.stem, (0, 0.0))
@@ -65,15 +58,6 @@ class Progress:
     def pays_to_share(self, store: Store, waiting: int) -> bool:
         trials, seconds = self._cells.get(store.stem, (1, 0.0))
         return waiting * seconds / trials > 2 * (SHARING + self._set_ups.get(store.stem, 0))
-
-    def show_if_due(self) -> None:
-        if (now := time.monotonic()) - self._shown > PROGRESS_SECONDS:
-            self._shown, line = now, f"{self.title}: {self.done:,} of {self.total:,} trials"
-            line += f", {self.failed:,} failed" if self.failed else ""
-            if self.done:
-                left = (now - self._began) * (self.total / self.done - 1)
-                line += f", about {timedelta(seconds=round(left))} left"
-            print(line, file=sys.stderr, flush=True)
 
 
 class _Clock:
@@ -127,14 +111,14 @@ class Pool:
         self._now = _Clock()
 
     def compute(self, gaps: Sequence[Gap], ledger: Ledger) -> None:
-        self._waiting, progress = deque(sorted(self._lots(gaps), key=_turn)), Progress(gaps)
-        while busy := self._hand_out(progress):
+        self._waiting = deque(sorted(self._lots(gaps), key=_turn))
+        pace = Pace()
+        while busy := self._hand_out(pace):
             soonest = min(worker.deadline or math.inf for worker in busy)
             wait([worker.pipe for worker in busy], max(0, min(TICK, soonest - self._now())))
             for worker in busy:
-                self._attend(worker, ledger, progress)
+                self._attend(worker, ledger, pace)
             ledger.save_if_due()
-            progress.show_if_due()
 
     def _lots(self, gaps: Sequence[Gap]) -> Iterator[Lot]:
         runs: dict[tuple[Hashable, Span], list[Store]] = {}
@@ -155,16 +139,16 @@ class Pool:
     def _record_of(self, store: Store) -> Path | None:
         return self._record if self._timing else record_of(store.identity, store.folder)
 
-    def _hand_out(self, progress: Progress) -> list[_Worker]:
+    def _hand_out(self, pace: Pace) -> list[_Worker]:
         """Returns the workers that have a lot."""
         for worker in [w for w in self.workers if not w.lot and not w.process.is_alive()]:
             self._lose(worker)
         idle = [worker for worker in self.workers if not worker.lot]
         for known in (*idle, *[None] * (self._cores - len(self.workers))):
-            if not (lot := self._next(known, progress)):
+            if not (lot := self._next(known, pace)):
                 continue
             self.workers += [] if known else [_Worker(self._timing)]
-            worker, span, size = known or self.workers[-1], lot.span, progress.lot_size(lot.store)
+            worker, span, size = known or self.workers[-1], lot.span, pace.lot_size(lot.store)
             if lot.set_up in self._lost_set_ups:
                 lot, size = lot._replace(lost=self._lost_set_ups[lot.set_up]), 1
             span = span._replace(last=min(span.last, span.first + size))
@@ -175,7 +159,7 @@ class Pool:
                 worker.pipe.send((worker.lot, code_of(lot.store)))
         return [worker for worker in self.workers if worker.lot]
 
-    def _next(self, worker: _Worker | None, progress: Progress) -> Lot | None:
+    def _next(self, worker: _Worker | None, pace: Pace) -> Lot | None:
         """A worker keeps to the instance that it has, and leaves the others theirs."""
         held = {other.set_up for other in self.workers} - {None}
         waiting: Counter[Hashable] = Counter()
@@ -186,7 +170,7 @@ class Pool:
                 break
             waiting[lot.set_up] += lot.span.trials
             if best is None and (
-                lot.set_up not in held or progress.pays_to_share(lot.store, waiting[lot.set_up])
+                lot.set_up not in held or pace.pays_to_share(lot.store, waiting[lot.set_up])
             ):
                 best = n
             if best is not None and not (worker and worker.set_up and n < LOOK_AHEAD):
@@ -197,7 +181,7 @@ class Pool:
         del self._waiting[best]
         return lot
 
-    def _attend(self, worker: _Worker, ledger: Ledger, progress: Progress) -> None:
+    def _attend(self, worker: _Worker, ledger: Ledger, pace: Pace) -> None:
         alive, now = worker.process.is_alive(), self._now()  # first, to hear all said until then
         for message in worker.messages():
             lot = worker.lot
@@ -226,7 +210,7 @@ class Pool:
                 case list():
                     for store, rows in zip(lot.stores, message, strict=True):
                         ledger.add(store, rows)
-                        progress.add(store, rows)
+                        pace.add(store, rows)
                     worker.lot = lot._replace(
                         span=lot.span._replace(first=rows.span.last), lost=None
                     )

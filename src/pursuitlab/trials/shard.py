@@ -127,6 +127,16 @@ def extent(cell: Cell, folder: Path = SHARDS) -> Extent | None:
     return end and Extent(*end)
 
 
+def reached(cell: Cell, store: Store) -> int:
+    """A cell's matrices, as far as they are known while `precision` is still adding them."""
+    if end := extent(cell, store.folder):
+        return end.matrices
+    if not cell.precision:
+        return cell.matrices
+    stored = max((shard.span.stop for shard in store.shards()), default=0)
+    return max(cell.matrices, min(stored, cell.precision.max_trials // cell.signals))
+
+
 def store_extent(cell: Cell, end: Extent) -> None:
     _note(extent_file(cell), "extent", end)
 

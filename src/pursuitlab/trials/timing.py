@@ -48,8 +48,8 @@ def time_cells(
     """
     if on_windows():
         print(
-            "Windows counts processor time in steps of 16 ms, so these times are by the wall "
-            "clock, and the set-up on each matrix is not told apart.",
+            "Warning: Windows counts processor time in steps of 16 ms, so these times are by the "
+            "wall clock, and the set-up on each matrix is not told apart.",
             file=sys.stderr,
         )
     with ExitStack() as stack:
@@ -94,10 +94,10 @@ def _side_by_side(cells: Numbered) -> Laps:
 class _Stopwatch(Ledger):
     """It adds up the trials' seconds and keeps nothing else."""
 
-    setup = 0.0
+    setup = seconds = 0.0
 
     def add(self, store: Store, rows: Rows) -> None:
-        super().add(store, rows)
+        self.seconds += float(rows.columns["seconds"].sum())
         self.setup = max(self.setup, rows.columns.get("setup_seconds", [0])[0])
 
     def save(self) -> None:
@@ -114,7 +114,7 @@ def _in_another_process(cells: Numbered, record: Path | None) -> Laps:
             pool.compute([(store, Span(WARM, WARM + 1, 0, 1))], _Stopwatch())  # to warm up
             for t in range(cell.matrices):
                 pool.compute([(store, Span(t, t + 1, 0, cell.signals))], watch := _Stopwatch())
-                yield (n, t), Lap(watch.setup + watch.seconds[store.stem], watch.setup)
+                yield (n, t), Lap(watch.setup + watch.seconds, watch.setup)
 
 
 def _warm_up(cells: Iterable[Cell]) -> None:

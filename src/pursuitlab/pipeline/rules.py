@@ -1,0 +1,208 @@
+"""What the rules in workflow/ ask about a study: each job's files, and which are out of date."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pursuitlab.errors import UserError
+from pursuitlab.figures.charts import Chart
+from pursuitlab.figures.own import Drawing
+from pursuitlab.pipeline.forecast import timing_seconds
+from pursuitlab.pipeline.outputs import Outputs
+from pursuitlab.pipeline.run import Run
+from pursuitlab.pipeline.snakemake_internals import Workflow, WorkflowError, ancient, logger
+from pursuitlab.pipeline.task_list import task_list
+from pursuitlab.pipeline.timings import stored_times
+from pursuitlab.pipeline.workflow import choose_study, open_study
+from pursuitlab.study.notes import notes
+from pursuitlab.trials import editions
+from pursuitlab.trials.bundles import shards_touched
+from pursuitlab.trials.fingerprint import digest
+from pursuitlab.trials.plan import Job, Task, memory_mb, runtime_minutes
+
+SLOTS = 1_000_000  # of this machine: the timings take them all, and any other job one
+Wildcards = Mapping[str, str]
+
+
+class Rules:
+    """A Snakefile makes one from its `workflow`."""
+
+    # `pursuitlab run` leaves its run here, having read the study already.
+    launched: ClassVar[Run | None] = None
+
+    def __init__(self, snakemake_workflow: Any) -> None:
+        self._workflow = workflow = Workflow(snakemake_workflow)
+        try:
+            self.file, overrides = choose_study(
+                workflow.configfiles, workflow.config, root=workflow.folder
+            )
+            self.run = self.launched or Run(open_study(self.file, overrides, workflow.runs_here))
+        except UserError as error:
+            raise WorkflowError(str(error)) from None
+        self.overrides = json.dumps(overrides)
+        self.outputs: Outputs = self.run.outputs
+        self.compiled = self.outputs.results / "compiled"
+        if workflow.runs_here:
+            workflow.limit("local_slots", SLOTS)
+        if workflow.is_main:
+            self.run.follow(workflow)
+            for note in notes(self.outputs.study, self.outputs.cells):
+                logger.warning(note)
+
+    def cores(self, on_a_cluster: int) -> int:
+        """All that the run has on this machine."""
+        return self._workflow.cores or on_a_cluster
+
+    # The study
+
+    def plan_inputs(self, _: Wildcards) -> list[Path]:
+        """None, since an edit that changes nothing, as of a comment, should run nothing."""
+        config = self.outputs.config
+        if not config.exists() or config.read_bytes() != self.outputs.study.to_yaml().encode():
+            self._workflow.mark_outdated(config)
+        return []
+
+    def config_for(self, output: Path) -> Any:
+        """The study as an input of a rule whose `params` say which parts of it matter."""
+        if self._workflow.is_main and self._workflow.sees_changed_params(output):
+            return ancient(self.outputs.config)
+        return self.outputs.config
+
+    @cached_property
+    def cells_digest(self) -> str:
+        """Of all the cells in order, but not of their labels."""
+        return digest([(cell.experiment, self._keys[id(cell)]) for cell in self.outputs.cells])
+
+    @cached_property
+    def _keys(self) -> dict[int, list[str]]:
+        keys = defaultdict(list)
+        for job in self.outputs.jobs.values():
+            for task, key in zip(job.tasks, job.keys, strict=True):
+                keys[id(task.cell)].append(key)
+        return keys
+
+    # The trials
+
+    @cached_property
+    def slice_pattern(self) -> str:
+        """The name of a job of trials, with a wildcard for each axis."""
+        axes = next(iter(self.outputs.jobs.values())).wildcards
+        return "/".join([*(f"{axis}~{{{axis}}}" for axis in axes), "{request}"])
+
+    def job(self, wildcards: Wildcards) -> Job:
+        path = self._slice(wildcards)
+        if path not in self.outputs.jobs:
+            raise WorkflowError(
+                f"{path} is no slice of the study as it stands: --summary lists them"
+            )
+        return self.outputs.jobs[path]
+
+    def _slice(self, wildcards: Wildcards) -> Path:
+        name = self.slice_pattern.format_map(dict(wildcards.items()))
+        return self.outputs.results / f"cells/{name}.parquet"
+
+    def trials_inputs(self, wildcards: Wildcards) -> dict[str, Any]:
+        """Neither is a reason to run again: the file's name says what was asked for."""
+        job, path = self.job(wildcards), self._slice(wildcards)
+        if self._workflow.is_main:
+            shards = job.shards()
+            if shards is None or self._workflow.is_forced("trials"):
+                self._workflow.mark_outdated(self.compiled)  # the cache of kernels may have gone
+            if shards is None or not path.exists() or not _came_from(path, shards):
+                self._workflow.mark_outdated(path)
+        return {"config": ancient(self.outputs.config), "kernels": ancient(self.compiled)}
+
+    def priority(self, wildcards: Wildcards) -> float:
+        """The longest first, so that all cores finish together."""
+        return round(1 + self.job(wildcards).sizing_seconds, 2)
+
+    def tasks(self, wildcards: Wildcards) -> str:
+        return task_list(self.job(wildcards), self._places)
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        return {id(cell): n for n, cell in enumerate(self.outputs.cells)}
+
+    # The timings
+
+    def timings_inputs(self, _: Wildcards) -> dict[str, Any]:
+        """It waits for slices that tune the same, as two jobs must never fill one shard."""
+        # Whatever has changed the trials may have changed their times.
+        if self._workflow.is_forced("trials") or not stored_times(self.outputs).exists():
+            self._workflow.mark_outdated(self.outputs.timings)
+        tuned = [Task.of(cell) for cell in self.outputs.timed_cells if cell.tuning]
+        shards = {key for task in tuned for key in shards_touched(task)}
+        slices = [
+            ancient(path)
+            for path, job in self.outputs.jobs.items()
+            if shards and any(shards & shards_touched(task) for task in job.tasks)
+        ]
+        return {"config": self.config_for(self.outputs.timings), "slices": slices}
+
+    @property
+    def timed_labels(self) -> list[tuple[str, str]]:
+        labels = ((cell.experiment, str(cell.method)) for cell in self.outputs.timed_cells)
+        return list(dict.fromkeys(labels))
+
+    @property
+    def timings_slots(self) -> int:
+        return SLOTS if self._workflow.runs_here else 1
+
+    @property
+    def timings_memory_mb(self) -> int:
+        return 2000 + max(memory_mb(cell.problem) for cell in self.outputs.timed_cells)
+
+    @property
+    def timings_minutes(self) -> int:
+        return runtime_minutes(timing_seconds(self.outputs.timed_cells))
+
+    # The figures
+
+    def figure_inputs(self, wildcards: Wildcards) -> dict[str, Any]:
+        chart = self._chart(wildcards)
+        picture = self.outputs.figures / f"{chart.name}.pdf"
+        is_edited = isinstance(chart, Drawing) and not editions.holds(
+            self.outputs.record_of(chart), Path.cwd()
+        )
+        if is_edited or self._workflow.is_forced("figures"):
+            self._workflow.mark_outdated(picture)
+        return {
+            "config": self.config_for(picture),
+            "slices": self.outputs.slices_of(chart.cells),
+            "timings": [self.outputs.timings] if self.outputs.shows_timings(chart) else [],
+        }
+
+    def figure_digest(self, wildcards: Wildcards) -> str:
+        """Of all that a figure depends on in the study. Other figures' entries do not count."""
+        chart, study = self._chart(wildcards), self.outputs.study
+        parts: list[Any] = [study.layout, self.outputs.algorithms]
+        for name in dict.fromkeys(cell.experiment for cell in chart.cells):
+            experiment = study.experiments[name].model_dump(exclude={"tables"})
+            experiment["figures"] = [f for f in experiment["figures"] if f["name"] == chart.name]
+            parts.append(json.dumps([name, experiment]))  # in the order written, as labels are
+        if isinstance(chart, Drawing):
+            parts.append(self.outputs.record_of(chart).name)
+        return digest(parts)
+
+    def caption(self, wildcards: Wildcards) -> str:
+        """For `snakemake --report`, which reads it as reStructuredText."""
+        text = " ".join(self._chart(wildcards).caption.split())
+        return re.sub(r"[^\w\s]|_", r"\\\g<0>", text)
+
+    @property
+    def figure_names(self) -> str:
+        """A regular expression."""
+        return "|".join(re.escape(chart.name) for chart in self.outputs.charts)
+
+    def _chart(self, wildcards: Wildcards) -> Chart | Drawing:
+        return self.outputs.chart(wildcards["figure"])
+
+
+def _came_from(path: Path, shards: Any) -> bool:
+    from pursuitlab.trials.slice_file import came_from  # a first run does without pyarrow
+
+    return came_from(path, shards)

@@ -1,0 +1,77 @@
+"""`pursuitlab status`: how far a study has come. It only looks, so it is safe beside a run."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from pursuitlab.pipeline.forecast import Effort, Forecast
+from pursuitlab.pipeline.outputs import Outputs
+from pursuitlab.pipeline.progress import Progress, counted, end_of_log
+from pursuitlab.pipeline.timings import stored_times
+from pursuitlab.pipeline.workflow import open_study
+from pursuitlab.trials.plan import Task
+from pursuitlab.trials.work import work_of
+
+MOST_JOBS = 10  # that are named, of those that run or have failed
+ENDINGS = {"finished": "finished", "failed": "failed", "stopped": "was stopped before its end"}
+
+
+def status(file: Path, overrides: Mapping[str, Any]) -> str:
+    outputs = open_study(file, overrides)
+    lines = [_trials(outputs), ""]
+    progress = Progress.read(outputs.logs)
+    if progress and progress.state == "running":
+        lines.append(f"Running: {progress}.")
+        lines += _first([f"  {title}" for title in progress.running])
+    else:
+        ending = f"The last run {ENDINGS[progress.state]}." if progress else "It has not been run."
+        lines += [ending, *_what_is_due(outputs)]
+    lines += _first(list(_failures(progress)))
+    draft = Progress.read(outputs.logs.parents[1] / f"{outputs.study.name}-draft/logs")
+    if not outputs.study.draft and draft and draft.state != "finished":
+        lines.append(f"Its draft is {draft.state}: add --draft to see it.")
+    report = outputs.results / "report.html"
+    if progress and progress.state == "finished" and report.exists():
+        lines.append(f"The latest report is {report}")
+    return "\n".join(lines)
+
+
+def _trials(outputs: Outputs) -> str:
+    """A trial that experiments share counts for each, and once in all."""
+    tasks = {name: list(map(Task.of, cells)) for name, cells in outputs.experiments.items()}
+    groups = list(tasks.items())
+    if len(groups) > 1:
+        groups.append(("In all", [task for group in tasks.values() for task in group]))
+    body = []
+    for name, group in groups:
+        work = work_of(group)
+        done = sum(task.shards() is not None for task in group)
+        due = f"{work.due:,} or more" if work.may_grow else f"{work.due:,}"
+        body.append([name, f"{done:,} of {len(group):,}", f"{work.stored:,}", due])
+    header = [outputs.study.output_name, "Cells done", "Trials done", "Trials due"]
+    return tabulate(body, header, disable_numparse=True, colalign=("left", *["right"] * 3))
+
+
+def _what_is_due(outputs: Outputs) -> list[str]:
+    efforts = [Effort.of_trials(job) for job in outputs.jobs.values() if job.shards() is None]
+    if outputs.timed_cells and not stored_times(outputs).exists():
+        efforts.append(Effort.of_timings(outputs.timed_cells))
+    cores = os.cpu_count() or 1
+    return [Forecast(efforts, cores).sentence(f"on {counted(cores, 'core')}")] if efforts else []
+
+
+def _failures(progress: Progress | None) -> Iterator[str]:
+    for log, title in progress.failed.items() if progress else ():
+        lines = [f"Failed: {title}"]
+        if Path(log).exists():
+            lines.append(f"  Its log is {log}")
+            lines += [f"    {line}" for line in end_of_log(Path(log)).splitlines()[-5:]]
+        yield "\n".join(lines)
+
+
+def _first(entries: list[str]) -> list[str]:
+    more = len(entries) - MOST_JOBS
+    return [*entries[:MOST_JOBS], f"  and {more:,} more"] if more > 0 else entries

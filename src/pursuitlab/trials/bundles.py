@@ -1,0 +1,101 @@
+"""The least that a job can be given: tasks that would fill the same shards.
+
+Cells share shards when two experiments overlap, when two methods are the same, as clean LASSO and
+BPDN are, and when one run of a generator serves all its iterations.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pursuitlab.problems.block import BLOCK
+from pursuitlab.trials.plan import Task
+from pursuitlab.trials.shard import Store
+from pursuitlab.trials.span import Span
+
+CELL_SECONDS = 0.01  # to store and measure a cell, however few its trials
+POOL_TRIALS = 100_000  # fill a job of a user's function, whose cost is anyone's guess
+
+
+@dataclass
+class Bundle:
+    tasks: list[Task]
+
+    @property
+    def guarded(self) -> bool:
+        return self.tasks[0].cell.method.guarded
+
+    @property
+    def experiments(self) -> frozenset[str]:
+        return frozenset(task.cell.experiment for task in self.tasks)
+
+    @cached_property
+    def sizing_seconds(self) -> float:
+        longest: dict[Hashable, float] = defaultdict(float)
+        for task in self.tasks:
+            longest[task.store.run] = max(longest[task.store.run], task.sizing_seconds)
+        return sum(longest.values()) + CELL_SECONDS * len(self.tasks)
+
+    def load(self, job_seconds: float) -> float:
+        """How much of a job it fills."""
+        if self.guarded:
+            return max(task.span.trials for task in self.tasks) / POOL_TRIALS
+        return self.sizing_seconds / job_seconds
+
+    def pieces(self, job_seconds: float) -> Iterator["Bundle"]:
+        """Ranges of its trials that do not overlap, and that each fit into a job."""
+        if any(task.cell.precision or task.cell.tuning for task in self.tasks):
+            yield self  # these decide from all their trials
+            return
+        # A cell that asks for few trials need not wait for one that asks for more of the same.
+        spans = sorted({task.span for task in self.tasks}, key=lambda span: (span.trials, span))
+        for n, span in enumerate(spans):
+            for rest in span.without(spans[:n]):
+                yield from self._within(rest)._cut(rest, job_seconds)
+
+    def _cut(self, span: Span, job_seconds: float) -> list["Bundle"]:
+        load = self.load(job_seconds)
+        if load <= 1:
+            return [self]
+        matrices, signals = span.shape
+        if load <= matrices:
+            trials = math.ceil(matrices / math.ceil(load)) * signals
+        else:  # even one matrix is too much
+            trials = BLOCK * math.ceil(span.trials / load / BLOCK)
+            trials = min(trials, signals)
+        return [self._within(piece) for piece in span.cut(trials)]
+
+    def _within(self, span: Span) -> "Bundle":
+        if all(task.span == span for task in self.tasks):
+            return self
+        parts = (task._replace(span=task.span & span) for task in self.tasks)
+        return Bundle([task for task in parts if task.span.trials])
+
+
+def bundles(tasks: Sequence[Task]) -> list[Bundle]:
+    """The tasks in groups, no two of which touch the same shards."""
+    # Union-find: each set of shards points to another of its group, and one of them to itself.
+    parent: dict[Hashable, Hashable] = {}
+
+    def root(key: Hashable) -> Hashable:
+        while parent.setdefault(key, key) != key:
+            key = parent[key]
+        return key
+
+    for task in tasks:
+        for key in shards_touched(task):
+            parent[root(key)] = root(task.store.run)
+    groups: dict[Hashable, list[Task]] = defaultdict(list)
+    for task in tasks:
+        groups[root(task.store.run)].append(task)
+    return [Bundle(group) for group in groups.values()]
+
+
+def shards_touched(task: Task) -> set[Hashable]:
+    """A key for each set of shards that a task may fill. Tuning may choose any candidate."""
+    cell = task.cell
+    stores = [task.store, *(first.store for first in task.tuning)]
+    stores += [Store(cell.problem, method) for method in cell.method.candidates]
+    return {store.run for store in stores}
