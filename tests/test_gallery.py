@@ -10,13 +10,10 @@ import yaml
 from PIL import Image, ImageColor
 from scipy.optimize import minimize_scalar
 from scipy.stats import norm
-from studies import ROOT, compute, load
+from studies import ROOT, load, summarised
 
-from pursuitlab.figures.draw import save
 from pursuitlab.figures.style import COLOURS
-from pursuitlab.pipeline import stages
-from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.pipeline.render import read_results
+from pursuitlab.pipeline.render import figure
 
 NAMES = ("directions", "pictures", "iterations")
 directions, pictures, iterations = (runpy.run_path(ROOT / f"examples/{n}.py") for n in NAMES)
@@ -94,11 +91,10 @@ def run_small(folder, name, lists, **keys):
     own |= {key: own[key] | new if isinstance(new, dict) else new for key, new in keys.items()}
     for entry in (entry for entry in own["algorithms"] if isinstance(entry, dict)):
         entry |= {key: lists[key] for key in lists if isinstance(entry.get(key), list)}
-    outputs = Outputs(load(folder, yaml.safe_dump(study, sort_keys=False)))
-    compute(*outputs.cells)
-    stages.summary("study.yaml")
+    load(folder, yaml.safe_dump(study, sort_keys=False))
+    outputs = summarised("study.yaml")
     for drawing in outputs.drawings:
-        save(drawing, read_results(outputs), [], folder)
+        figure(outputs, drawing.name)
     return outputs.read("summary")
 
 

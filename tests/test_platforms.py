@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from studies import compute, rows_of
 
-from pursuitlab.pipeline import launch, workflow
-from pursuitlab.pipeline.rehearsal import runs_here
+from pursuitlab.pipeline import workflow
+from pursuitlab.pipeline.run import pass_on_signals
 from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers import memory
 from pursuitlab.study.cell import Cell, Method
@@ -44,13 +44,10 @@ def test_a_stage_gets_its_variables_in_either_shell(monkeypatch):
     assert workflow.stage_command({"A": "1"}) == r'set A=1&& "C:\My Python\python.exe" -P -m shown'
 
 
-def test_windows_waits_for_the_run_and_says_how_to_stop_it(windows, monkeypatch, capsys):
-    monkeypatch.delattr(os, "execv")
+def test_windows_says_how_to_stop_a_run(windows, monkeypatch, caplog):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    with pytest.raises(SystemExit, match="3"):
-        launch.become([sys.executable, "-c", "exit(3)"])
-    workflow.pass_on_sigterm()
-    assert "end a run with Ctrl-C" in capsys.readouterr().err
+    pass_on_signals(lambda: None)
+    assert "end a run with Ctrl-C" in caplog.text
 
 
 def test_a_coarse_clock_and_no_affinity_are_told_and_no_time_is_zero(windows, monkeypatch, capsys):
@@ -77,8 +74,3 @@ def test_hardware_and_memory_are_found_without_proc(windows, monkeypatch, scratc
     machine.hardware.cache_clear()
     assert "logical cores, Windows" in machine.hardware()
     assert memory.available() > 0
-
-
-def test_a_login_node_does_not_speak_for_its_cluster():
-    flags = (["--cores", "2"], ["--profile", "slurm"], ["--executor=slurm"], ["-e", "slurm"])
-    assert list(map(runs_here, flags)) == [True, False, False, False]

@@ -10,7 +10,7 @@ from studies import compute, made_up, rows_of
 
 from pursuitlab.analysis.metrics import end_of, measure, tally, together
 from pursuitlab.analysis.precision import look
-from pursuitlab.analysis.summary import summarise
+from pursuitlab.analysis.summary import paired, summarise
 from pursuitlab.problems.problem import Problem
 from pursuitlab.study.cell import Cell, Method, Precision
 from pursuitlab.trials import shard
@@ -70,7 +70,7 @@ def test_pairs_are_compared_on_the_trials_that_they_share():
     assert tables["summary"]["trials"].tolist() == [100 * end for end in ends]
     assert tables["least"]["trials"].tolist() == [1000, 1000]
     errors = [rows_of(own)["error"][: 100 * min(ends)].sum() for own in (omp, sp)]
-    (pair,) = tables["paired"].to_dict("records")
+    (pair,) = paired([omp, sp]).to_dict("records")
     assert pair["srnr_difference"] == pytest.approx(10 * math.log10(errors[0] / errors[1]))
     first, second = together([omp, sp])
     assert second.gain(first, "srnr").value == pair["srnr_difference"]

@@ -1,6 +1,7 @@
 """The real workflow, run as users run it."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -8,11 +9,12 @@ import sys
 import time
 
 import pandas as pd
+import pytest
 from processes import have_ended, soon
-from studies import ROOT, STUDY, compute, edited, pursuitlab, run, snakemake, snakemake_command
+from studies import ROOT, STUDY, edited, pursuitlab, run, snakemake, snakemake_command, summarised
 
-from pursuitlab.pipeline import stages
-from pursuitlab.study.load import cells, load_study
+from pursuitlab import load_trials
+from pursuitlab.study.load import load_study
 
 SUMMARY = "results/mine/summary.csv"
 
@@ -36,23 +38,30 @@ def test_only_what_is_new_or_lost_is_computed(tmp_path):
     assert {path.name for path in (folder / "results").iterdir()} == {"mine", "shards"}
     assert {path.name for path in (folder / "figures/mine").iterdir()} == {"noise.pdf", "noise.png"}
     assert "Nothing to be done" in snakemake(study, folder)
+    (slice_,) = folder.glob("results/mine/cells/**/*.parquet")
+    name = f"signal~gaussian/smnr~20/alpha~all/algorithm~all/L~all/{slice_.stem}"
+    assert slice_ == folder / f"results/mine/cells/{name}.parquet"
+    assert (folder / f"results/mine/logs/{name}.log").exists()
+    assert (folder / f"results/mine/benchmarks/{name}.tsv").exists()
+    assert pd.read_parquet(slice_)["asce"].tolist() == pytest.approx(summary["asce"].tolist())
 
     study.write_text(edited("[clean, 20]", "20", "[0.2, 0.3]", "[0.1, 0.2, 0.3]", "omp", "omp, sp"))
     lost = min(first)
     (folder / "results/shards" / lost).unlink()
     before = everything(folder / "results")
-    assert "trials" in snakemake(study, folder, "--dry-run")
-    snakemake(study, folder, "--summary")
+    assert "Due: 105 trials." in snakemake(study, folder, "--dry-run")  # 7 cells of 15
+    assert "/algorithm~all/L~all/" in snakemake(study, folder, "--summary")
     assert everything(folder / "results") == before
     snakemake(study, folder, "--cores", "1", "--until", "summary")
     second = shards(folder)
     assert len(second) == 12
+    assert [*folder.glob("results/mine/*/**/" + slice_.stem + ".*")] == []
     assert [name for name in first if first[name] != second[name]] == [lost]
     assert len(pd.read_csv(folder / SUMMARY).merge(summary)) == 6
 
     shutil.rmtree(folder / ".snakemake")  # as in a copy of the folder
     study.write_text(edited("[clean, 20]", "20", "[0.2, 0.3]", "0.2", "noise", "renamed"))
-    assert "Trials of" not in snakemake(study, folder, "--until", "summary")
+    assert "Due: 0 trials." in snakemake(study, folder, "--until", "summary")
     assert set(pd.read_csv(folder / SUMMARY)["experiment"]) == {"renamed"}
     assert shards(folder) == second
     snakemake(study, folder, "--until", "trials", "--forcerun", "trials")
@@ -99,16 +108,20 @@ def test_a_run_that_is_stopped_keeps_its_trials_and_leaves_no_process(tmp_path, 
         while len(workers := (cut / "stalled").read_text().split()) < 2:
             assert process.poll() is None
             time.sleep(0.05)
+        if n == 1:
+            status = pursuitlab(cut, "status", study)
+            assert "Running: " in status and " left." in status and "algorithm~mine" in status
         send(process.pid, how)
         assert process.wait(60)
         assert have_ended(workers)
         assert len(shards(cut)) > saved
+    assert "was stopped before its end" in pursuitlab(cut, "status", study)
+    assert len(load_trials(study, folder=cut, partial=True)) == 24
     run(command)
     assert len((cut / "calls").read_text().split()) == 30 + 3 * 2  # a stop costs a trial a core
     calm.mkdir()
     monkeypatch.chdir(calm)
-    compute(*cells(load_study(study)))
-    stages.summary(study)
+    summarised(study)
     assert (cut / SUMMARY).read_text() == (calm / SUMMARY).read_text()
 
 
@@ -141,7 +154,8 @@ def test_ordinary_folders_and_names_and_snakemakes_own_report(tmp_path):
     assert pursuitlab(folder, *flags).count("cells that cannot exist") == 1
     assert (folder / "results/007/summary.csv").exists()
     pursuitlab(folder, *flags, "--report", "all.html")
-    assert (folder / "all.html").stat().st_size > 10_000
+    page = (folder / "all.html").read_text()
+    assert "SRNR and ASCE against" in page and "A row for each method on each setting" in page
 
 
 def test_under_any_slurm_profile_the_timings_ask_for_one_core_of_a_whole_node(tmp_path):
@@ -161,14 +175,111 @@ def test_under_any_slurm_profile_the_timings_ask_for_one_core_of_a_whole_node(tm
     assert submitted and {"--cpus-per-task=1", "--exclusive"} <= set(asked.read_text().split())
 
 
+def test_lint_finds_nothing_but_that_rules_share_one_environment(tmp_path):
+    printed = snakemake(ROOT / "config/smoke.yaml", tmp_path, "--lint", succeed=False)
+    findings = {line.strip() for line in printed.splitlines() if line.strip().startswith("* ")}
+    assert findings == {"* Specify a conda environment or container for each rule.:"}
+
+
+def test_only_one_module_touches_snakemakes_internals():
+    files = [*ROOT.glob("src/**/*.py"), *ROOT.glob("workflow/**/*.smk"), ROOT / "Snakefile"]
+    touch = re.compile(r"^\s*(from|import) snakemake", re.MULTILINE)
+    assert [f.name for f in files if touch.search(f.read_text())] == ["snakemake_internals.py"]
+    rules = "".join(file.read_text() for file in files if file.suffix != ".py")
+    assert not re.search(r"(?<![\w./])workflow\.", rules)
+
+
+TWO = """\
+name: two
+seed: 1
+experiments:
+  near: &near
+    {N: 60, K: 3, M: [20, 30], smnr: 20, matrices: 2, signals: 5, algorithms: [{name: omp, label: A}]}
+  far: {<<: *near, matrices: 4, algorithms: [omp, oracle]}
+"""
+
+
+def rules_run(printed):
+    return sorted(re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", printed))
+
+
+def test_a_figure_computes_only_what_it_shows_and_a_label_only_redraws(tmp_path):
+    (study := tmp_path / "study.yaml").write_text(TWO)
+    printed = snakemake(study, tmp_path, "figures/two/near.pdf")
+    assert "Due: 20 trials." in printed and "report" not in printed
+    assert len(shards(tmp_path)) == 2 and not (tmp_path / "figures/two/far.pdf").exists()
+    assert "Due: 60 trials." in snakemake(study, tmp_path)
+    assert (
+        pd.read_csv(tmp_path / "results/two/summary.csv")["trials"].tolist() == [10] * 2 + [20] * 4
+    )
+
+    # `plan` runs, and what lies below its ancient output must still be asked if it is out of date.
+    before = (tmp_path / "figures/two/near.png").read_bytes()
+    study.write_text(TWO.replace("label: A", "label: B"))
+    assert rules_run(snakemake(study, tmp_path)) == ["all", "figure", "plan", "report", "summary"]
+    assert (tmp_path / "figures/two/near.png").read_bytes() != before
+
+    # A copy has new times and none of Snakemake's records.
+    copy = tmp_path / "copy"
+    for folder in ("figures", "results/two", "results/shards"):
+        shutil.copytree(tmp_path / folder, copy / folder, copy_function=shutil.copyfile)
+    study.write_text(TWO)
+    assert "trials" not in rules_run(snakemake(study, copy, "figures/two/near.pdf"))
+    assert (copy / "figures/two/near.png").read_bytes() == before
+
+
+def test_timings_run_alone_and_a_new_label_measures_nothing(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import os, time\n"
+        "def solve(A, y, K, role):\n"
+        "    print(role, time.time(), file=open('calls', 'a'), flush=True)\n"
+        "    return A.T @ y\n"
+    )
+    keys = "N: 20, K: 2, M: 10, matrices: 2, signals: 2"
+    entry = "{name: mine, function: mine.py:solve, role: %s, label: %s}"
+    text = (
+        f"name: t\nseed: 1\nexperiments: {{e: {{{keys}, algorithms: {entry % ('trial', 'A')}}}}}\n"
+    )
+    text += f"timings: {{t: {{{keys}, algorithms: {entry % ('timed', 'A')}}}}}\n"
+    (study := tmp_path / "study.yaml").write_text(text)
+    flags = ("--jobs", "8", "--until", "timings", "figure", "summary")
+    printed = snakemake(study, tmp_path, *flags)
+    events = re.findall(
+        r"^\s*(Job \d+: \w+|rule trials|Finished jobid: \d+ \(Rule: \w+)", printed, re.M
+    )
+    (start,) = (n for n, event in enumerate(events) if event.endswith("Measuring"))
+    assert sum(event.startswith("Finished") for event in events[:start]) == start / 2
+    assert events[start + 1].endswith("timings")
+
+    calls, times = (tmp_path / "calls").read_text(), pd.read_csv(tmp_path / "results/t/timings.csv")
+    study.write_text(text.replace("label: A", "label: B"))
+    snakemake(study, tmp_path, "--until", "timings")
+    assert (tmp_path / "calls").read_text() == calls
+    assert pd.read_csv(tmp_path / "results/t/timings.csv").equals(times.assign(label="B"))
+
+
+def test_a_failure_is_in_its_jobs_log_and_in_the_complete_one(tmp_path):
+    (tmp_path / "mine.py").write_text("def solve(A, y, K):\n    return 1 / 0\n")
+    text = edited("[omp, {name: laols, L: [2, 4]}]", "{name: mine, function: mine.py:solve}")
+    (study := tmp_path / "study.yaml").write_text(text)
+    printed = snakemake(study, tmp_path, succeed=False)
+    (own,) = tmp_path.glob("results/mine/logs/**/algorithm~mine/*/*.log")
+    (complete,) = tmp_path.glob(".snakemake/log/*.log")
+    for text in (printed, own.read_text(), complete.read_text()):
+        assert 'mine.py", line 2' in text and "ZeroDivisionError" in text
+    status = pursuitlab(tmp_path, "status", "study.yaml")
+    assert "The last run failed." in status and f"Its log is {own.relative_to(tmp_path)}" in status
+
+
 def test_a_fresh_clone_recomputes_the_paper(tmp_path):
     shutil.copytree(ROOT / "figures/paper", tmp_path / "figures/paper")
-    shutil.copytree(
-        ROOT / "results/paper", tmp_path / "results/paper", ignore=shutil.ignore_patterns("jobs")
-    )
+    generated = shutil.ignore_patterns("cells", "timings")
+    shutil.copytree(ROOT / "results/paper", tmp_path / "results/paper", ignore=generated)
     printed = run([sys.executable, "-m", "snakemake", "--dry-run", "--directory", tmp_path])
     planned = {line.split()[0] for line in printed.splitlines() if line.strip()}
-    assert {"trials", "timings", "summary", "figures", "tables", "claims", "report"} <= planned
+    assert {"trials", "timings", "summary", "figure", "tables", "claims", "report"} <= planned
+    assert "wildcards: signal=gaussian, smnr=clean, alpha=0.2, algorithm=laols, L=20" in printed
+    assert "Due: 6,510,000 trials, and more where `precision` needs them." in printed
 
 
 def test_a_bad_study_stops_before_any_job_without_a_traceback(tmp_path):
@@ -226,4 +337,4 @@ def test_a_file_in_the_working_folder_may_have_a_librarys_name(tmp_path):
     (tmp_path / "signal.py").write_text("def ones(rng, N, K): return [1] * N")
     (tmp_path / "study.yaml").write_text(edited("gaussian", "{function: signal.py:ones}"))
     command = [sys.executable, "-Pm", "pursuitlab", "run", "study.yaml", "--dry-run"]
-    assert "ones signals" in run(command, tmp_path)
+    assert "signal~ones" in run(command, tmp_path)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pursuitlab import solve
 from pursuitlab.errors import UserError
+from pursuitlab.trials.machine import collect_garbage_rarely
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -76,6 +77,7 @@ def main() -> None:
         parser.parse_args()  # the others take nothing more
     try:
         if arguments.command == "run":
+            collect_garbage_rarely()
             from pursuitlab.pipeline.launch import launch
 
             launch([word for word in sys.argv[2:] if word != "--draft"], arguments.draft)

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+import scipy  # it loads `special` on first use, which a redraw does without
 
 RESAMPLES = 2000
 FEWEST_UNITS = 10  # with fewer, no interval is trusted
@@ -29,9 +29,8 @@ class Estimate:
         """Percentiles, widened as Student's t is for few units (Hesterberg, arXiv:1411.5279)."""
         if self.units < 2 or np.isnan(self.replicates).any():
             return math.nan, math.nan
-        beyond = int(
-            ndtr(-_reach(self.units) * math.sqrt(self.units / (self.units - 1))) * RESAMPLES
-        )
+        reach = _reach(self.units) * math.sqrt(self.units / (self.units - 1))
+        beyond = int(scipy.special.ndtr(-reach) * RESAMPLES)
         ordered = np.sort(self.replicates)
         return float(ordered[beyond]), float(ordered[-1 - beyond])
 
@@ -89,7 +88,7 @@ def rate_interval(rate: Estimate, trials: int) -> tuple[float, float]:
 
 
 def _reach(units: int) -> float:
-    return float(stdtrit(units - 1, 0.975))
+    return float(scipy.special.stdtrit(units - 1, 0.975))
 
 
 def _resampled(sums: np.ndarray) -> np.ndarray:

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
+import scipy  # it loads a subpackage on first use, and most figures need none
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize
-from scipy.special import expit, ndtr
 
 RIDGE = 1e-6  # keeps the slope finite where the rate falls from 1 to 0 in a single step
 
@@ -20,10 +19,13 @@ def donoho_tanner(delta: float) -> float:
         return 1.0
 
     def point(z: float) -> tuple[float, float]:
-        density, tail = math.exp(-z * z / 2) / math.sqrt(2 * math.pi), z * float(ndtr(-z))
+        density, tail = (
+            math.exp(-z * z / 2) / math.sqrt(2 * math.pi),
+            z * float(scipy.special.ndtr(-z)),
+        )
         return 2 * density / (z + 2 * (density - tail)), 1 - tail / density
 
-    return point(brentq(lambda z: point(z)[0] - delta, 0, 20))[1]
+    return point(scipy.optimize.brentq(lambda z: point(z)[0] - delta, 0, 20))[1]
 
 
 def half_point(x: ArrayLike, rate: ArrayLike, trials: ArrayLike) -> float:
@@ -35,6 +37,7 @@ def half_point(x: ArrayLike, rate: ArrayLike, trials: ArrayLike) -> float:
     if not rate.min() < 0.5 < rate.max() or not np.ptp(x):
         return math.nan
     design = np.column_stack([np.ones_like(x), (x - x.mean()) / np.ptp(x)])
+    expit = scipy.special.expit
     ridge = np.diag([0, RIDGE])
 
     def loss(b: np.ndarray) -> tuple[float, np.ndarray]:
@@ -46,7 +49,9 @@ def half_point(x: ArrayLike, rate: ArrayLike, trials: ArrayLike) -> float:
         weight = trials * expit(design @ b) * expit(-design @ b)
         return np.asarray((design.T * weight) @ design + ridge)
 
-    fit = minimize(loss, np.zeros(2), jac=True, hess=curvature, method="trust-exact", tol=1e-9)
+    fit = scipy.optimize.minimize(
+        loss, np.zeros(2), jac=True, hess=curvature, method="trust-exact", tol=1e-9
+    )
     level, slope = fit.x
     point = x.mean() - np.ptp(x) * level / slope if slope else math.nan
     return float(point) if x.min() <= point <= x.max() else math.nan

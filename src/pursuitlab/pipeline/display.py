@@ -13,6 +13,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from pursuitlab.pipeline.progress import Progress
 from pursuitlab.pipeline.run import Run
 
 MOST_RUNNING = 4  # jobs that are named under the bar
@@ -51,16 +52,18 @@ class Display:
         """A message that stays, as it was written."""
         self._console.out(message, highlight=False)
 
+    @property
+    def _progress(self) -> Progress | None:
+        return self.run.monitor.progress if self.run and self.run.monitor else None
+
     def _line(self) -> str:
         elapsed = timedelta(seconds=round(time.monotonic() - self._began))
         if not self.run:
             return f"{elapsed}  Reading the study"
-        if not self.run.monitor:
-            return f"{elapsed}  Finding what is left to do"
-        return f"{elapsed}  {self.run.monitor.progress}"
+        return f"{elapsed}  {self._progress or 'Finding what is left to do'}"
 
     def _picture(self) -> RenderableType:
-        progress = self.run.monitor.progress if self.run and self.run.monitor else None
+        progress = self._progress
         bar = ProgressBar(total=1, completed=progress.share_done if progress else 0)
         top = Table.grid(padding=(0, 1), expand=True)
         top.add_column(width=1)
@@ -79,5 +82,6 @@ class Display:
         longest = FIRST_LINE if self._console.file.isatty() else LONGEST_PAUSE
         pause = FIRST_LINE
         while not self._ended.wait(pause):
-            self.say(self._line())
+            running = self._progress.running if self._progress else []
+            self.say(f"{self._line()}. {running[0]}" if len(running) == 1 else self._line())
             pause = min(2 * pause, longest)

@@ -45,8 +45,12 @@ class Effort:
         if self.finished:
             return 1.0
         if self.kind is None:
-            return min(self.elapsed / self.seconds, 0.9)
-        return 0.95 * self.trials_done / max(self.trials, self.work.likely, 1)
+            return self.elapsed / self.seconds
+        return self._share_after(self.trials_done, max(self.trials, self.work.likely))
+
+    def _share_after(self, done: float, trials: float) -> float:
+        seconds = min(self.elapsed, START_SECONDS) + self.work.seconds * done / max(trials, 1)
+        return min(seconds / self.seconds, 0.99)
 
     @property
     def is_adding(self) -> bool:
@@ -58,7 +62,7 @@ class Effort:
         """The share that was done before that."""
         if not self.is_adding:
             return self.share_done
-        return self.work.due / max(self.work.likely, 1)
+        return self._share_after(self.work.due, self.work.likely)
 
 
 def timing_seconds(cells: Iterable[Cell]) -> float:
@@ -76,6 +80,8 @@ class Forecast:
     def pass_time(self, seconds: float, running: Sequence[Effort]) -> None:
         for effort in running:
             effort.elapsed += seconds
+            if effort.kind is None:  # it tells nothing of itself, so once late it is nearly done
+                effort.seconds = max(effort.seconds, 1.25 * effort.elapsed)
             if not effort.is_adding:
                 self._spent[effort.kind] += seconds / len(running)
 

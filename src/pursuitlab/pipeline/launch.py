@@ -18,13 +18,7 @@ from pursuitlab.pipeline.workflow import ROOT, choose_study, open_study
 
 def launch(words: Sequence[str], draft: bool = False) -> None:
     """Run a study. The words are its file and Snakemake's flags."""
-    files, words = _without_study(list(words))
-    flags = Flags.parse(["--snakefile", str(ROOT / "Snakefile"), *_with_profiles(words)])
-    flags.default_to_all_cores()
-    file, overrides = choose_study([*files, *flags.configfiles], flags.config, draft)
-    # Not as --configfile: Snakemake would read the file itself, and it is less forgiving.
-    flags.replace_config([f"{key}={value}" for key, value in {"study": file, **overrides}.items()])
-
+    flags, file, overrides = read_flags(words, draft)
     is_concise = flags.runs_jobs and not flags.wants_snakemakes_messages
     with Display(shown=is_concise and not flags.hides_progress) as display:
         flags.directory.mkdir(parents=True, exist_ok=True)
@@ -38,6 +32,17 @@ def launch(words: Sequence[str], draft: bool = False) -> None:
     if flags.runs_jobs and not flags.hides_all:
         with chdir(flags.directory):
             _show_results(run)
+
+
+def read_flags(words: Sequence[str], draft: bool = False) -> tuple[Flags, Path, dict[str, str]]:
+    """Snakemake's flags, the study file, and the keys to override in it."""
+    files, words = _without_study(list(words))
+    flags = Flags.parse(["--snakefile", str(ROOT / "Snakefile"), *_with_profiles(words)])
+    flags.default_to_all_cores()
+    file, overrides = choose_study([*files, *flags.configfiles], flags.config, draft)
+    # Not as --configfile: Snakemake would read the file itself, and it is less forgiving.
+    flags.replace_config([f"{key}={value}" for key, value in {"study": file, **overrides}.items()])
+    return flags, file, overrides
 
 
 def _without_study(words: list[str]) -> tuple[list[Path], list[str]]:

@@ -39,7 +39,7 @@ class Monitor:
         self._lock = threading.Lock()
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._keep_watch, daemon=True)
-        self.is_stopping = False  # jobs that end from then on have not failed
+        self.is_stopping = False
         self.progress = self._snapshot()
 
     def _effort(self, step: Step) -> Effort:
@@ -60,6 +60,10 @@ class Monitor:
     def start(self) -> None:
         self.progress.write(self._logs)
         self._thread.start()
+
+    def expect_stop(self) -> None:
+        """Jobs that end from now on have not failed."""
+        self.is_stopping = True
 
     def end(self) -> None:
         if not self._thread.is_alive():

@@ -61,7 +61,7 @@ class Outputs:
     def logs(self) -> Path:
         return self.results / "logs"
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         name = self.study.layout
         if name is not None and name not in LAYOUTS:

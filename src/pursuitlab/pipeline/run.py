@@ -1,6 +1,7 @@
 """What Snakemake's main process does for a study, besides running its jobs."""
 
 import signal
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,7 @@ class Run:
         self.monitor = self.monitor or Monitor(self.outputs, workflow, steps)
         logger.info(self.monitor.what_is_due())
         if not workflow.is_dry_run:
-            self._pass_on_signals(self.monitor)
+            pass_on_signals(self.monitor.expect_stop)
             self.monitor.start()
 
     def _note(self, number: int, event: Event) -> None:
@@ -73,22 +74,23 @@ class Run:
                 for task in self.outputs.jobs[step.outputs[0]].distinct_tasks:
                     discard(task)
 
-    def _pass_on_signals(self, monitor: Monitor) -> None:
-        """Stop this machine's jobs too. Snakemake would wait for them, for hours perhaps."""
-        if on_windows():
-            logger.warning(
-                "Windows cannot ask a job to stop, so end a run with Ctrl-C, which saves its "
-                "trials. If you end it in another way, its jobs go on."
-            )
-        theirs: dict[int, Any] = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}
 
-        def stop(number: int, frame: Any) -> None:
-            monitor.is_stopping = True
-            if not on_windows():
-                end_stages()
-            theirs[number](number, frame)
+def pass_on_signals(on_stop: Callable[[], None]) -> None:
+    """Stop this machine's jobs too. Snakemake would wait for them, for hours perhaps."""
+    if on_windows():
+        logger.warning(
+            "Windows cannot ask a job to stop, so end a run with Ctrl-C, which saves its trials. "
+            "If you end it in another way, its jobs go on."
+        )
+    theirs: dict[int, Any] = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}
 
-        for number, handler in theirs.items():
-            if callable(handler):
-                with suppress(ValueError):  # outside the main thread
-                    signal.signal(number, stop)
+    def stop(number: int, frame: Any) -> None:
+        on_stop()
+        if not on_windows():
+            end_stages()
+        theirs[number](number, frame)
+
+    for number, handler in theirs.items():
+        if callable(handler):
+            with suppress(ValueError):  # outside the main thread
+                signal.signal(number, stop)

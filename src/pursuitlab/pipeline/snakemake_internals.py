@@ -8,6 +8,7 @@ import argparse
 import inspect
 import logging
 import os
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr
 from io import StringIO
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from snakemake import cli
+from snakemake.dag import DAG
 from snakemake.exceptions import WorkflowError
 from snakemake.io import IOFile, ancient
 from snakemake.logging import logger
@@ -108,7 +110,11 @@ class Flags:
 
     def execute(self) -> bool:
         """Do what the flags say, in this process. Returns whether it went well."""
-        return bool(cli.args_to_api(self._values, self._parser))
+        went_well = cli.args_to_api(self._values, self._parser)
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):  # the scheduler's, which would delay our exit
+                thread.cancel()
+        return bool(went_well)
 
 
 def takes_value(word: str) -> bool:
@@ -189,10 +195,26 @@ class Listener(logging.Handler):
         super().close()
 
 
+_breadth_first = DAG.bfs
+
+
+def _breadth_first_unmasked(dag: Any, direction: Any, *jobs: Any, **options: Any) -> Any:
+    """In place of `DAG.bfs`, so that every job is asked whether it is out of date.
+
+    `DAG.update_needrun` does not ask those below a job that must run, as it expects them to run
+    too. Below an `ancient` input they do not, so a figure could stay stale while `plan` runs.
+    """
+    frame = inspect.currentframe()
+    if frame and frame.f_back and frame.f_back.f_code.co_name == "update_needrun":
+        return iter(jobs)
+    return _breadth_first(dag, direction, *jobs, **options)
+
+
 class Workflow:
     """A Snakefile's `workflow`. The jobs are known only in functions that rules call, and later."""
 
     def __init__(self, workflow: Any) -> None:
+        DAG.bfs = _breadth_first_unmasked
         self._workflow = workflow
         self.is_main: bool = workflow.is_main_process  # and not a node of a cluster
         flags = Flags.of_this_run()

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from pursuitlab.errors import UserError
 from pursuitlab.files.atomic import write_text
+from pursuitlab.trials.machine import collect_garbage_rarely
 from pursuitlab.trials.signals import stoppable
 
 
@@ -76,6 +77,7 @@ STAGES: dict[str, Callable[..., None]] = {
 }
 
 if __name__ == "__main__":
+    collect_garbage_rarely()
     faulthandler.enable()  # so that the log of a crash has a traceback too
     # A log is UTF-8 whatever the locale, and keeps the order of what the two streams say.
     for stream in (sys.stdout, sys.stderr):

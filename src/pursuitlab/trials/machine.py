@@ -1,5 +1,7 @@
 """The hardware and software that a result came from, and how much of the hardware it may use."""
 
+import atexit
+import gc
 import os
 import platform
 import re
@@ -22,6 +24,12 @@ ONE_THREAD = dict.fromkeys(
 
 def on_windows() -> bool:
     return platform.system() == "Windows"
+
+
+def collect_garbage_rarely() -> None:
+    """For a short process of ours, which would spend a fifth of its time searching its imports."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 @cache

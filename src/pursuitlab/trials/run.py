@@ -20,6 +20,7 @@ from pursuitlab.trials.children import supervised
 from pursuitlab.trials.editions import recording
 from pursuitlab.trials.fingerprint import record_of
 from pursuitlab.trials.ledger import Ledger, Rows
+from pursuitlab.trials.machine import collect_garbage_rarely
 from pursuitlab.trials.methods import solve
 from pursuitlab.trials.scoring import scores
 from pursuitlab.trials.shard import Store
@@ -35,7 +36,8 @@ def compile_for(cells: Iterable[Cell], cores: int) -> None:
     for cell in cells:
         if record := ALGORITHMS.get(cell.method.name):
             files[record.solver.partition(":")[0]].append((cell.method, cell.problem))
-    pool = ProcessPoolExecutor(min(cores, len(files) or 1), get_context("spawn"))
+    processes = min(cores, len(files) or 1)
+    pool = ProcessPoolExecutor(processes, get_context("spawn"), collect_garbage_rarely)
     with supervised():
         list(pool.map(_warm_up_all, files.values()))
         pool.shutdown()
