@@ -8,10 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import draw, run, solve
+from pursuitlab.pipeline.outputs import Outputs
+from pursuitlab.pipeline.task_list import task_list
 from pursuitlab.problems.problem import Problem
 from pursuitlab.report.tables import Table
 from pursuitlab.solvers.algorithms import ALGORITHMS
 from pursuitlab.solvers.options import LAM
+from pursuitlab.study.load import load_study
 
 LARGE = Problem(seed=1, N=50_000, M=1000, K=50, smnr=20)
 AT_ZERO = "lasso, λ = 0"
@@ -42,12 +45,14 @@ def large_cell() -> Table:
             stage = [sys.executable, "-m", "pursuitlab.pipeline.stages"]
             command = [sys.executable, "-m", "pursuitlab", "run", "cell.yaml", "--quiet", "all"]
             run(command, cwd=folder)
-            receipt = next(Path(folder, "results/cell/jobs/1").glob("?" * 16 + ".json"))
             config = "results/cell/config.yaml"
             summary = run([*stage, "summary", config], cwd=folder)[1]
             shutil.rmtree(Path(folder, "results/shards"))  # so that the job has work to do
-            job = ["trials", config, receipt.with_name("plan.json"), receipt, "1"]
-            peaks = run([*stage, *job], cwd=folder)[1], summary
+            outputs = Outputs(load_study(Path(folder, config)))
+            path, job = next(iter(outputs.jobs.items()))
+            tasks = task_list(job, {id(outputs.cells[0]): 0})
+            trials = run([*stage, "trials", config, tasks, path, "job.log", "1"], cwd=folder)[1]
+            peaks = trials, summary
         rows.append([f"{100 * matrices:,}", *(f"{peak:.0f}" for peak in peaks)])
     return Table("A large cell", ["Trials", "Peak MB of a trial job", "Of the summary"], rows)
 

@@ -1,29 +1,26 @@
 """What the workflow costs: dry runs, and the job times that the last `make reproduce` recorded."""
 
 import heapq
-import json
 import sys
 import tempfile
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from pursuitlab.pipeline.runs import Runs
+import pandas as pd
 
 from benchmarks.common import run
-from pursuitlab.paper.charts import EXPERIMENTS
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.report.tables import Table
-from pursuitlab.study.load import cells, load_study
-from pursuitlab.trials.plan import jobs
-from pursuitlab.trials.shard import Store
+from pursuitlab.study.load import load_study
+from pursuitlab.trials.plan import Task
 
 PAPER = Path("config/config.yaml")
+CORES = 32
 
 
 def dry_runs() -> Table:
     rows = []
-    for factor in (1, 10):
+    for factor in (1, 12):
         study = load_study(PAPER)
         originals = dict(study.experiments)
         for copy in range(1, factor):  # the same grid at other K, so that no cell is shared
@@ -33,11 +30,10 @@ def dry_runs() -> Table:
                 )
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "study.yaml").write_text(study.to_yaml())
-            snakemake = [sys.executable, "-m", "snakemake", "--dry-run", "--quiet", "all"]
-            seconds, _ = run(
-                [*snakemake, "--configfile", f"{folder}/study.yaml", "--directory", folder]
-            )
-        rows.append([f"{len(cells(study)):,}", f"{len(jobs(cells(study))):,}", f"{seconds:.1f}"])
+            command = [sys.executable, "-m", "pursuitlab", "run", "study.yaml", "--dry-run"]
+            seconds, _ = run(command, cwd=folder)
+        outputs = Outputs(study)
+        rows.append([f"{len(outputs.cells):,}", f"{len(outputs.jobs):,}", f"{seconds:.1f}"])
     return Table("Dry runs", ["Cells", "Trial jobs", "Seconds"], rows)
 
 
@@ -51,31 +47,38 @@ def makespan(lengths: list[float], cores: int) -> float:
 
 def recorded_jobs() -> Table:
     outputs = Outputs(load_study(PAPER))
-    paths = [Runs(outputs).latest / f"{name}.json" for name in jobs(outputs.cells)]
-    receipts = [json.loads(path.read_text()) for path in paths if path.exists()]
-    solving: Counter[str] = Counter()
-    for receipt in receipts:
-        solving.update(receipt["solving"])
-    stems = {
-        name: {Store(c.problem, c.method).stem for c in own}
-        for name, own in outputs.experiments.items()
-    }
-    if set().union(*stems.values()) - set(solving):
-        return Table(
-            "The paper's trial jobs", [""], [["Run `make reproduce` with no shards first."]]
-        )
-    drawn = set().union(*(stems[name] for name in EXPERIMENTS))
-    lengths = [receipt["seconds"] for receipt in receipts]
+    folder = outputs.results / "benchmarks"
+    files = [folder / f"{job.folder}/{job.request}.tsv" for job in outputs.jobs.values()]
+    if not all(file.exists() for file in files):
+        return Table("The paper's jobs", [""], [["Run `make reproduce` with no shards first."]])
+    lengths = dict(zip(outputs.jobs, map(length_of, files), strict=True))
+    in_order = sorted(lengths, key=lambda path: -outputs.priority(outputs.jobs[path]))
+    trials = makespan([lengths[path] for path in in_order], CORES)
+
+    # After the trials, the figures are drawn beside the summary. All else runs in turn.
+    rule = {file.stem: length_of(file) for file in folder.glob("*.tsv")}
+    drawing = max(map(length_of, folder.glob("figures/*.tsv")))
+    chains = max(rule["pairs"] + rule["summary"], drawing)
+    rest = rule["kernels"] + chains + rule["timings"] + rule["claims"] + rule["report"]
+
+    cells = outputs.read("seconds").assign(stem=[Task.of(c).store.stem for c in outputs.cells])
+    solving = (cells["seconds"] * cells["trials"]).groupby(cells["stem"]).max().sum()
     figures = {
-        "All jobs together": sum(lengths),
-        "Inside the solvers": sum(solving.values()),
-        "Inside the solvers, for Figs. 1 to 4": sum(solving[name] for name in drawn),
-        "The longest job": max(lengths),
-        "Projected for 32 cores, in the order planned": makespan(lengths, 32),
-        "Projected for 32 cores, with the longest jobs last": makespan(sorted(lengths), 32),
+        "All jobs of trials together": sum(lengths.values()),
+        "Inside the solvers": solving,
+        "The longest job": max(lengths.values()),
+        "Compiling": rule["kernels"],
+        "The timings": rule["timings"],
+        f"The trials, projected for {CORES} cores": trials,
+        f"The whole run, projected for {CORES} cores": trials + rest,
     }
     rows = [[name, f"{seconds:,.0f}"] for name, seconds in figures.items()]
-    return Table(f"The paper's {len(lengths)} trial jobs", ["", "Seconds"], rows)
+    return Table(f"The paper's {len(lengths)} jobs of trials", ["", "Seconds"], rows)
+
+
+def length_of(benchmark: Path) -> float:
+    """The seconds that Snakemake recorded for a job."""
+    return float(pd.read_csv(benchmark, sep="\t")["s"].item())
 
 
 def measure() -> Iterator[Table]:

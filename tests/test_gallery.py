@@ -108,7 +108,7 @@ def test_sbl_and_music_come_near_the_bound(scratch):
     tuning = pd.read_csv("results/directions/tuning.csv")
     assert tuning["problem.snr"].tolist() == [10, 10]
     # A user's own figure has the colours of the others, which hold up under colour blindness.
-    pixels = Image.open(scratch / "angles.png").convert("RGB").getcolors(10**6)
+    pixels = Image.open(scratch / "figures/directions/angles.png").convert("RGB").getcolors(10**6)
     assert {ImageColor.getrgb(colour) for colour in COLOURS[:4]} <= {rgb for _, rgb in pixels}
 
 
@@ -118,7 +118,7 @@ def test_bpdn_agrees_with_spgl1_and_vamp_beats_both(scratch):
     psnr = summary.set_index("label").psnr
     assert psnr["BPDN"] == pytest.approx(psnr["spgl1"], abs=0.1)
     assert psnr["VAMP by band"] > psnr["spgl1"] + 1
-    assert (scratch / "recovered.png").exists()
+    assert (scratch / "figures/pictures/recovered.png").exists()
 
 
 def test_amp_follows_its_theory_and_training_nears_the_oracle(scratch):
@@ -130,4 +130,4 @@ def test_amp_follows_its_theory_and_training_nears_the_oracle(scratch):
     assert nmse["FISTA"][1] == pytest.approx(nmse["AMP"][1], abs=1)  # both solve a LASSO
     assert nmse["ISTA"][1] > nmse["FISTA"][1] + 10
     assert nmse["learned AMP"][1] == pytest.approx(nmse["oracle"][0], abs=2)
-    assert (scratch / "convergence.png").exists()
+    assert (scratch / "figures/iterations/convergence.png").exists()

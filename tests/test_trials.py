@@ -15,7 +15,7 @@ from pursuitlab.errors import UserError
 from pursuitlab.problems.problem import Block, Problem
 from pursuitlab.study.cell import Cell, Method
 from pursuitlab.study.load import cells
-from pursuitlab.trials import ledger, plan, run
+from pursuitlab.trials import ledger, run, slices
 from pursuitlab.trials.methods import Estimates
 from pursuitlab.trials.scoring import score
 from pursuitlab.trials.shard import Store
@@ -64,9 +64,9 @@ def test_neither_jobs_nor_saving_change_a_trial(T, S, monkeypatch):
     whole, store = rows_of(cell), Store(PROBLEM, cell.method)
     (only,) = store.shards()
     only.path.unlink()
-    monkeypatch.setattr(plan, "JOB_SECONDS", (1e-9, 1e-9))
+    monkeypatch.setattr(slices, "JOB_SECONDS", (1e-9, 1e-9))
     monkeypatch.setattr(ledger, "SAVE_SECONDS", 0)
-    assert len(plan.jobs([cell])) > 2
+    assert len(slices.jobs([cell])) > 2
     compute(cell)
     assert len(store.shards()) >= 6
     np.testing.assert_equal(rows_of(cell), whole)

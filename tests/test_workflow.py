@@ -116,7 +116,7 @@ def test_a_run_that_is_stopped_keeps_its_trials_and_leaves_no_process(tmp_path, 
         assert have_ended(workers)
         assert len(shards(cut)) > saved
     assert "was stopped before its end" in pursuitlab(cut, "status", study)
-    assert len(load_trials(study, folder=cut, partial=True)) == 24
+    assert len(load_trials(study, folder=cut, partial=True)) == 24 - 2 * 2  # less the stalled
     run(command)
     assert len((cut / "calls").read_text().split()) == 30 + 3 * 2  # a stop costs a trial a core
     calm.mkdir()
@@ -194,7 +194,7 @@ name: two
 seed: 1
 experiments:
   near: &near
-    {N: 60, K: 3, M: [20, 30], smnr: 20, matrices: 2, signals: 5, algorithms: [{name: omp, label: A}]}
+    {N: 60, K: 3, M: [20, 30], smnr: 20, matrices: 2, signals: 5, algorithms: {name: omp, label: A}}
   far: {<<: *near, matrices: 4, algorithms: [omp, oracle]}
 """
 

@@ -55,7 +55,7 @@ rule trials:
         LOGS / f"{SLICE}.log",
     benchmark:
         BENCHMARKS / f"{SLICE}.tsv"
-    priority: RULES.priority
+    priority: lambda wildcards: STUDY.priority(RULES.job(wildcards))
     group:
         lambda wildcards: None if RULES.job(wildcards).guarded else "trials"
     threads: lambda wildcards: RULES.cores(on_a_cluster=8) if RULES.job(wildcards).guarded else 1

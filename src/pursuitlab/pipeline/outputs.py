@@ -94,6 +94,11 @@ class Outputs:
         found = jobs(self.cells, named=["M"] if sweeps_M else [])
         return {self.results / f"cells/{name}.parquet": job for name, job in found.items()}
 
+    def priority(self, job: Job) -> float:
+        """A paper's own figures come first. Then the longest, so that all cores end together."""
+        is_shown = any(task.cell.experiment in self.layout.shows for task in job.tasks)
+        return round(1 + job.sizing_seconds + 10_000 * is_shown, 2)
+
     def slices_of(self, cells: Iterable[Cell]) -> list[Path]:
         """The files of the jobs that compute some of the study's cells."""
         wanted = set(map(id, cells))

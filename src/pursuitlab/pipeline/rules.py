@@ -116,12 +116,6 @@ class Rules:
                 self._workflow.mark_outdated(path)
         return {"config": ancient(self.outputs.config), "kernels": ancient(self.compiled)}
 
-    def priority(self, wildcards: Wildcards) -> float:
-        """A paper's own figures come first. Then the longest, so that all cores end together."""
-        job = self.job(wildcards)
-        is_shown = any(task.cell.experiment in self.outputs.layout.shows for task in job.tasks)
-        return round(1 + job.sizing_seconds + 10_000 * is_shown, 2)
-
     def tasks(self, wildcards: Wildcards) -> str:
         return task_list(self.job(wildcards), self._places)
 

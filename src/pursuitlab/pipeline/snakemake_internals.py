@@ -118,11 +118,13 @@ class Flags:
 
 
 def takes_value(word: str) -> bool:
-    """Whether a word is one of Snakemake's flags that must be followed by a value."""
+    """Whether a word is one of Snakemake's flags that are no use without a value."""
     actions = cli.get_argument_parser()._option_string_actions
     abbreviated = [action for flag, action in actions.items() if flag.startswith(word)]
     matches = [actions[word]] if word in actions else abbreviated
-    return word.startswith("-") and any(action.nargs in (None, "+") for action in matches)
+    return word.startswith("-") and any(
+        action.nargs in (None, "+") or action.dest == "forcerun" for action in matches
+    )
 
 
 @contextmanager
