@@ -24,6 +24,7 @@ PUBLIC = [
     "pursuitlab.estimators.PursuitRegressor",
     "pursuitlab.estimators.PursuitRegressor.fit",
     "pursuitlab.estimators.PursuitRegressor.predict",
+    "pursuitlab.run",
     "pursuitlab.load_trials",
     "pursuitlab.replay",
     "pursuitlab.instance",

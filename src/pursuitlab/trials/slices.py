@@ -17,8 +17,9 @@ from pursuitlab.trials.bundles import Bundle, bundles
 from pursuitlab.trials.plan import Job, Task
 from pursuitlab.trials.wildcards import Point, Wildcards
 
-JOBS = 32  # a study is cut into at least so many, unless they would be too short
-JOB_SECONDS = (8, 128)  # the bounds on the length above which a slice is split
+JOBS = 32  # a slice is split if it takes more than this part of the study
+JOB_SECONDS = (8, 128)  # but always between these bounds
+MANY_JOBS = 128  # and never below this part, since Snakemake takes 5 ms to plan a job
 SHORTEST = 3  # seconds: an axis whose single values would take less is split into ranges
 
 
@@ -58,8 +59,9 @@ def jobs(cells: Iterable[Cell], named: Sequence[str] = ()) -> dict[str, Job]:
         apart[bundle.experiments, function].append(Member(bundle, point, bundle.load(seconds)))
 
     found = {}
+    least_load = max(SHORTEST / seconds, 1 / 16)
     for members in apart.values():
-        for part, split in _split(members, wildcards.axes, SHORTEST / seconds):
+        for part, split in _split(members, wildcards.axes, least_load):
             tasks = [task for member in part for task in member.bundle.tasks]
             job = Job(tasks, wildcards.of([member.point for member in part], split))
             found[f"{job.folder}/{job.request}"] = job
@@ -71,6 +73,7 @@ def _job_seconds(wholes: Sequence[Bundle]) -> float:
     total = sum(bundle.sizing_seconds for bundle in wholes if not bundle.guarded)
     shortest, longest = JOB_SECONDS
     seconds = min(max(total / JOBS, shortest), longest)
+    seconds = max(seconds, total / MANY_JOBS)
     return 2.0 ** math.ceil(math.log2(seconds))
 
 
