@@ -12,6 +12,13 @@ report: "workflow/report/workflow.rst"
 rule all:
     default_target: True
     input:
+        # Each is named, or Snakemake would not miss a deleted one while the report stands.
+        rules.pairs.output,
+        rules.summary.output,
+        TIMINGS,
+        FIGURES,
+        TABLES,
+        CLAIMS,
         rules.report.output,
     message:
         "All done"

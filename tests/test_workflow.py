@@ -219,6 +219,9 @@ def test_a_figure_computes_only_what_it_shows_and_a_label_only_redraws(tmp_path)
     assert rules_run(snakemake(study, tmp_path)) == ["all", "figure", "plan", "report", "summary"]
     assert (tmp_path / "figures/two/near.png").read_bytes() != before
 
+    (tmp_path / "figures/two/far.png").unlink()
+    assert rules_run(snakemake(study, tmp_path)) == ["all", "figure", "report"]
+
     # A copy has new times and none of Snakemake's records.
     copy = tmp_path / "copy"
     for folder in ("figures", "results/two", "results/shards"):

@@ -243,8 +243,7 @@ class Workflow:
 
     @property
     def jobs_at_once(self) -> int:
-        settings = self._workflow.resource_settings
-        return int(settings.nodes or settings.cores or 1)
+        return int(self.cores or self._workflow.resource_settings.nodes or 1)
 
     @property
     def is_dry_run(self) -> bool:
