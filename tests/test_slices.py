@@ -105,6 +105,30 @@ def test_a_new_value_in_the_paper_leaves_the_other_jobs_as_they_are(tmp_path):
     assert with_new == changed
 
 
+def test_cells_that_differ_in_on_error_alone_are_computed_once(scratch):
+    (scratch / "f.py").write_text(
+        "def f(A, y, K):\n    print(file=open('calls', 'a'), flush=True)\n    return A.T @ y"
+    )
+    entry = {"name": "f", "function": "f.py:f"}
+    written = keys(a={"algorithms": entry | {"on_error": "count"}}, b={"algorithms": entry})
+    (job,) = Outputs(load_study(written)).jobs.values()
+    assert work_of(job.tasks).due == 10
+    assert summarised(written).read("summary")["trials"].tolist() == [10, 10]
+    assert len((scratch / "calls").read_text()) == 10
+
+
+def test_a_metric_may_have_any_name_and_its_sense_is_part_of_the_request(scratch):
+    (scratch / "f.py").write_text("def one(x): return 1")
+
+    def written(better):
+        metric = {"function": "f.py:one", "better": better}
+        return keys(e={"metrics": {"key": metric, "least": metric}})
+
+    outputs = summarised(written("lower"))
+    assert outputs.read("summary")[["key", "least"]].to_numpy().tolist() == [[1, 1]]
+    assert outputs.jobs.keys() != Outputs(load_study(written("higher"))).jobs.keys()
+
+
 def test_a_large_cell_is_split_by_matrices_or_else_by_signals():
     large = {"N": 500, "K": 20, "M": 100, "smnr": 20, "algorithms": ["laols"]}
     by_matrices = folders(study(e=large | {"matrices": 300, "signals": 100}))

@@ -231,6 +231,25 @@ def test_a_figure_computes_only_what_it_shows_and_a_label_only_redraws(tmp_path)
     assert (copy / "figures/two/near.png").read_bytes() == before
 
 
+def test_a_users_figure_may_read_the_results_and_follows_its_data(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import pandas as pd, matplotlib.pyplot as plt\n"
+        "def draw(summary):\n"
+        "    versus = pd.read_csv('results/mine/paired.csv')['versus'][0]\n"
+        "    print(versus, open('title').read(), file=open('drawn', 'w'), flush=True)\n"
+        "    return plt.figure()\n"
+    )
+    text = edited("{name: laols, L: [2, 4]}", "oracle", "clean, ", "")
+    (study := tmp_path / "study.yaml").write_text(
+        text + "    figures: [{name: own, function: mine.py:draw}]"
+    )
+    for title in ("one", "two", "one"):
+        (tmp_path / "title").write_text(title)
+        snakemake(study, tmp_path, "--rerun-triggers", "mtime", "--", "figures/mine/own.pdf")
+        assert (tmp_path / "drawn").read_text().split() == ["omp", title]
+    assert "Nothing to be done" in snakemake(study, tmp_path, "figures/mine/own.pdf")
+
+
 def test_timings_run_alone_and_a_new_label_measures_nothing(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import os, time\n"

@@ -12,18 +12,19 @@ from pursuitlab.trials.slice_file import read_rows, write_rows
 from pursuitlab.trials.storage import read_trials
 
 Row = dict[str, Any]
+KEY, LEAST = "row.key", "row.least"  # columns that no metric can be named like
 
 
 def write_slice(job: Job, path: Path) -> None:
     """Measure the cells of a job whose trials are all stored."""
     tasks = dict(zip(job.keys, job.tasks, strict=True))
-    rows = [_measured(task) | {"key": key} for key, task in tasks.items()]
+    rows = [_measured(task) | {KEY: key} for key, task in tasks.items()]
     write_rows(path, rows, job.shards() or [])
 
 
 def measured(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> list[Row]:
     """Each cell's row. One that no slice holds whole is measured from its shards."""
-    written = {row.pop("key"): row for path in slices for row in read_rows(path)}
+    written = {row.pop(KEY): row for path in slices for row in read_rows(path)}
     tasks = map(Task.of, cells)
     return [written.get(task.key) or _measured(task) for task in tasks]
 
@@ -31,7 +32,7 @@ def measured(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> list[Row]:
 def _measured(task: Task) -> Row:
     """Its row of the summary, without names and labels, and with its times.
 
-    With `precision`, "least" holds the metrics of its first `matrices` alone.
+    With `precision`, LEAST holds the metrics of its first `matrices` alone.
     """
     cell = task.cell
     if task.is_whole:
@@ -48,5 +49,5 @@ def _measured(task: Task) -> Row:
         row["setup_seconds"] = metrics.setup_seconds
     if cell.precision:
         has_grown = matrices > cell.matrices
-        row["least"] = (measure(cell, cell.matrices) if has_grown else metrics).row
+        row[LEAST] = (measure(cell, cell.matrices) if has_grown else metrics).row
     return row

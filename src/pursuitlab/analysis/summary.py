@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pursuitlab.analysis.definitions import EXACT
-from pursuitlab.analysis.measured import Row, measured
+from pursuitlab.analysis.measured import LEAST, Row, measured
 from pursuitlab.analysis.metrics import Metrics, end_of, measure, row_of, settled
 from pursuitlab.files.atomic import write_text
 from pursuitlab.study.cell import Cell, is_number
@@ -36,12 +36,12 @@ def summarise(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> dict[str, p
     for cell, numbers in zip(cells, measured(cells, slices), strict=True):
         names = row_of(replace(cell, matrices=numbers["matrices"]))
         times = {column: numbers[column] for column in _TIMES if column in numbers}
-        others = {*names, *times, "least"}
+        others = {*names, *times, LEAST}
         metrics = {column: value for column, value in numbers.items() if column not in others}
         rows["summary"].append(names | metrics | settings_of(cell))
         rows["seconds"].append(names | times)
         if cell.precision:
-            rows["least"].append(row_of(cell) | numbers["least"] | settings_of(cell))
+            rows["least"].append(row_of(cell) | numbers[LEAST] | settings_of(cell))
     tables = {name: pd.DataFrame(rows[name]) for name in ("summary", "seconds")}
     tables["least"] = pd.DataFrame(rows["least"], columns=tables["summary"].columns)
     for table in tables.values():

@@ -16,15 +16,12 @@ from pursuitlab.figures.own import Drawing
 from pursuitlab.figures.series import row_key
 from pursuitlab.figures.text import checked
 from pursuitlab.paper.layout import PAPER
-from pursuitlab.problems.code import split
 from pursuitlab.report.layout import Layout
 from pursuitlab.study.cell import Cell
 from pursuitlab.study.hooks import check_hooks
 from pursuitlab.study.load import Study, cells, timed_cells
 from pursuitlab.study.mistakes import under
 from pursuitlab.study.reading import read_yaml
-from pursuitlab.trials import editions
-from pursuitlab.trials.fingerprint import digest, file_digest
 from pursuitlab.trials.plan import Job
 from pursuitlab.trials.slices import jobs
 
@@ -153,19 +150,16 @@ class Outputs:
         """In the study's order, which gives each its look."""
         return list(dict.fromkeys(cell.method.name for cell in self.cells))
 
-    def shows_timings(self, chart: Chart | Drawing) -> bool:
-        """Whether a figure may show times, and a timing has them for all its cells."""
-        if isinstance(chart, Chart) and not any(
-            p.metric.timed or p.x in TIMES for p in chart.panels
-        ):
+    def shows_timings(self, chart: Chart) -> bool:
+        """Whether a figure shows times, and a timing has them for all its cells."""
+        if not any(panel.metric.timed or panel.x in TIMES for panel in chart.panels):
             return False
         timed = {row_key(cell.row) for cell in self.timed_cells}
         return all(row_key(cell.row) in timed for cell in chart.cells)
 
     def record_of(self, drawing: Drawing) -> Path:
-        """Of what its function loads. The name changes when any of that does."""
-        key = digest([drawing.name, file_digest(split(drawing.function)[0])])
-        return self.records / editions.current(key, self.records, Path.cwd())
+        """Of the files that its function loaded when it was last drawn."""
+        return self.records / f"figure.{drawing.name}"
 
     @cached_property
     def listings(self) -> dict[str, requested.Listing]:

@@ -1,9 +1,11 @@
 """The stages that draw a study's figures and write its tables."""
 
+import shutil
 from contextlib import ExitStack
 from dataclasses import replace
 
 from pursuitlab.analysis.summary import as_written, summarise, write_csv
+from pursuitlab.figures.charts import Chart
 from pursuitlab.figures.own import Drawing
 from pursuitlab.figures.phase import transitions
 from pursuitlab.figures.series import Results
@@ -18,20 +20,27 @@ from pursuitlab.trials.editions import recording
 
 
 def figure(outputs: Outputs, name: str) -> None:
-    """Draw one figure, from the slices that hold its cells."""
     from pursuitlab.figures.draw import save  # the tables need not wait for matplotlib
 
     chart = outputs.chart(name)
+    with ExitStack() as stack:
+        if isinstance(chart, Drawing):
+            results = read_results(outputs)
+            shutil.rmtree(outputs.record_of(chart), ignore_errors=True)
+            stack.enter_context(supervised())
+            stack.enter_context(recording(outputs.record_of(chart)))
+        else:
+            results = _results_of(chart, outputs)
+        save(chart, results, outputs.algorithms, outputs.figures, bool(outputs.study.draft))
+
+
+def _results_of(chart: Chart, outputs: Outputs) -> Results:
+    """From the slices that hold its cells, as the others may not be there yet."""
     shown = set(map(id, chart.cells))
     cells = [cell for cell in outputs.cells if id(cell) in shown]
     tables = summarise(cells, outputs.slices_of(cells))
     timed = outputs.read("timings") if outputs.shows_timings(chart) else None
-    results = Results(as_written(tables["summary"]), timed, as_written(tables["seconds"]))
-    with ExitStack() as stack:
-        if isinstance(chart, Drawing):
-            stack.enter_context(supervised())
-            stack.enter_context(recording(outputs.record_of(chart)))
-        save(chart, results, outputs.algorithms, outputs.figures, bool(outputs.study.draft))
+    return Results(as_written(tables["summary"]), timed, as_written(tables["seconds"]))
 
 
 def tables(outputs: Outputs) -> None:

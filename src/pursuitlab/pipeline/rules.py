@@ -159,29 +159,28 @@ class Rules:
     # The figures
 
     def figure_inputs(self, wildcards: Wildcards) -> dict[str, Any]:
-        chart = self._chart(wildcards)
-        picture = self.outputs.figures / f"{chart.name}.pdf"
-        is_edited = isinstance(chart, Drawing) and not editions.holds(
-            self.outputs.record_of(chart), Path.cwd()
-        )
-        if is_edited or self._workflow.is_forced("figures"):
+        outputs, chart = self.outputs, self._chart(wildcards)
+        picture = outputs.figures / f"{chart.name}.pdf"
+        if self._workflow.is_forced("figures"):
             self._workflow.mark_outdated(picture)
-        return {
-            "config": self.config_for(picture),
-            "slices": self.outputs.slices_of(chart.cells),
-            "timings": [self.outputs.timings] if self.outputs.shows_timings(chart) else [],
-        }
+        if isinstance(chart, Chart):
+            results = outputs.slices_of(chart.cells)
+            results += [outputs.timings] if outputs.shows_timings(chart) else []
+        else:  # a user's function may read any of the study's results
+            results = [outputs.results / "summary.csv"]
+            results += [outputs.timings] if outputs.timed_cells else []
+            if not editions.holds(outputs.record_of(chart), Path.cwd()):
+                self._workflow.mark_outdated(picture)
+        return {"config": self.config_for(picture), "results": results}
 
     def figure_digest(self, wildcards: Wildcards) -> str:
         """Of all that a figure depends on in the study. Other figures' entries do not count."""
         chart, study = self._chart(wildcards), self.outputs.study
-        parts: list[Any] = [study.layout, self.outputs.algorithms]
+        parts: list[Any] = [study.layout, bool(study.draft), self.outputs.algorithms]
         for name in dict.fromkeys(cell.experiment for cell in chart.cells):
             experiment = study.experiments[name].model_dump(exclude={"tables"})
             experiment["figures"] = [f for f in experiment["figures"] if f["name"] == chart.name]
             parts.append(json.dumps([name, experiment]))  # in the order written, as labels are
-        if isinstance(chart, Drawing):
-            parts.append(self.outputs.record_of(chart).name)
         return digest(parts)
 
     def caption(self, wildcards: Wildcards) -> str:

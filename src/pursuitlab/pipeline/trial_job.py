@@ -61,9 +61,10 @@ def run_job(
 
 def _gaps(tasks: Sequence[Task], ledger: Ledger) -> list[Gap]:
     gaps: dict[object, list[Gap]] = defaultdict(list)
-    for _, store, span in tasks:
+    # Trials that may not fail come first, as they also serve a cell that counts its failures.
+    for _, store, span in sorted(tasks, key=lambda task: task.store.method.on_error == "count"):
         ledger.salvage(store, span)
-        own = gaps[store.key]
+        own = gaps[store.files]
         for gap in store.find(span)[1]:
             own += [(store, rest) for rest in gap.without([taken for _, taken in own])]
     return [gap for own in gaps.values() for gap in own]

@@ -25,7 +25,7 @@ class Bundle:
 
     @property
     def guarded(self) -> bool:
-        return self.tasks[0].cell.method.guarded
+        return any(task.cell.method.guarded for task in self.tasks)
 
     @property
     def experiments(self) -> frozenset[str]:
@@ -86,16 +86,16 @@ def bundles(tasks: Sequence[Task]) -> list[Bundle]:
 
     for task in tasks:
         for key in shards_touched(task):
-            parent[root(key)] = root(task.store.run)
+            parent[root(key)] = root(task.store.files)
     groups: dict[Hashable, list[Task]] = defaultdict(list)
     for task in tasks:
-        groups[root(task.store.run)].append(task)
+        groups[root(task.store.files)].append(task)
     return [Bundle(group) for group in groups.values()]
 
 
 def shards_touched(task: Task) -> set[Hashable]:
-    """A key for each set of shards that a task may fill. Tuning may choose any candidate."""
+    """Keys of the shards that a task may fill, and of their runs. Any candidate may be chosen."""
     cell = task.cell
     stores = [task.store, *(first.store for first in task.tuning)]
     stores += [Store(cell.problem, method) for method in cell.method.candidates]
-    return {store.run for store in stores}
+    return {store.files for store in stores} | {store.run for store in stores}

@@ -121,7 +121,7 @@ class Task(NamedTuple):
     @property
     def key(self) -> str:
         """Tasks with the same key have the same row of results, but for names and labels."""
-        shown = [(metric.name, metric.show) for metric in self.cell.problem.metrics]
+        shown = [(m.name, m.show, m.better) for m in self.cell.problem.metrics]
         return digest([self.name, unlabelled(self.cell.row), self.cell.success, shown])
 
     def shards(self) -> list[Shard] | None:
@@ -173,7 +173,7 @@ class Job:
     @property
     def guarded(self) -> bool:
         """If so, it spreads its trials over all the cores that it is given."""
-        return self.tasks[0].cell.method.guarded
+        return any(task.cell.method.guarded for task in self.tasks)
 
     @cached_property
     def memory_mb(self) -> int:

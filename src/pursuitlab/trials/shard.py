@@ -51,6 +51,11 @@ class Store:
         """Stores with the same key read and write the same shards."""
         return self.stem, self.method.timeout, self.method.on_error
 
+    @property
+    def files(self) -> tuple[str, float | None]:
+        """While no trial fails, stores that differ in `on_error` alone write the same files."""
+        return self.stem, self.method.timeout
+
     @cached_property
     def run(self) -> tuple[str, float | None, str]:
         """The same for the stores of one generator's iterations, which one run can fill."""

@@ -26,7 +26,7 @@ def work_of(tasks: Iterable[Task]) -> Work:
     by_store: dict[Hashable, list[Task]] = defaultdict(list)
     for task in tasks:
         for part in _parts(task):
-            by_store[part.store.key].append(part)
+            by_store[part.store.files].append(part)
     work = Work()
     seconds: dict[Hashable, float] = defaultdict(float)  # one run serves a generator's iterations
     for sharing in by_store.values():
@@ -54,7 +54,6 @@ def _parts(task: Task) -> Iterator[Task]:
 
 def _count(sharing: list[Task]) -> tuple[int, int, float, bool]:
     """The trials stored, due and likely for tasks of one store, and whether more may come."""
-    store = sharing[0].store
     stored = due = 0
     counted: list[Span] = []
     undecided = []
@@ -62,9 +61,9 @@ def _count(sharing: list[Task]) -> tuple[int, int, float, bool]:
         span = task.span
         if task.cell.precision:
             undecided += [] if extent(task.cell) else [task]
-            span = span._replace(stop=reached(task.cell, store))
+            span = span._replace(stop=reached(task.cell, task.store))
         for new in span.without(counted):
-            missing = sum(gap.trials for gap in store.find(new)[1])
+            missing = sum(gap.trials for gap in task.store.find(new)[1])
             due += missing
             stored += new.trials - missing
         counted.append(span)
