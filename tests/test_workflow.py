@@ -219,6 +219,7 @@ def test_a_figure_computes_only_what_it_shows_and_a_label_only_redraws(tmp_path)
     assert rules_run(snakemake(study, tmp_path)) == ["all", "figure", "plan", "report", "summary"]
     assert (tmp_path / "figures/two/near.png").read_bytes() != before
 
+    assert "did you mean far?" in snakemake(study, tmp_path, "figures/two/fat.pdf", succeed=False)
     (tmp_path / "figures/two/far.png").unlink()
     assert rules_run(snakemake(study, tmp_path)) == ["all", "figure", "report"]
 
@@ -288,7 +289,7 @@ def test_a_failure_is_in_its_jobs_log_and_in_the_complete_one(tmp_path):
     (own,) = tmp_path.glob("results/mine/logs/**/algorithm~mine/*/*.log")
     (complete,) = tmp_path.glob(".snakemake/log/*.log")
     for text in (printed, own.read_text(), complete.read_text()):
-        assert 'mine.py", line 2' in text and "ZeroDivisionError" in text
+        assert "Traceback" in text and 'mine.py", line 2' in text and "ZeroDivisionError" in text
     status = pursuitlab(tmp_path, "status", "study.yaml")
     assert "The last run failed." in status and f"Its log is {own.relative_to(tmp_path)}" in status
 

@@ -89,6 +89,9 @@ def main() -> None:
             write_starter(Path(arguments.file))
     except UserError as error:
         sys.exit(f"pursuitlab: {error}")
+    except BrokenPipeError:  # as in `pursuitlab status | head`
+        sys.stdout = None  # or Python would try to flush it again
+        sys.exit(1)
     except KeyboardInterrupt:
         print("pursuitlab: interrupted", file=sys.stderr)
         sys.exit(130)

@@ -66,8 +66,6 @@ rule figure:
         LOGS / "figures/{figure}.log",
     benchmark:
         BENCHMARKS / "figures/{figure}.tsv"
-    wildcard_constraints:
-        figure=RULES.figure_names,
     priority: 10**9
     resources:
         local_slots=1,

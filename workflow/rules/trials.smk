@@ -37,7 +37,7 @@ rule kernels:
     params:
         stage=STAGE,
     message:
-        "Compiling the solvers, which takes up to a minute the first time"
+        "Compiling the solvers, or finding them in the cache (up to a minute)"
     shell:
         "{params.stage} kernels {input:q} {threads} > {log:q} 2>&1"
 

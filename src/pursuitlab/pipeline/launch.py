@@ -95,7 +95,8 @@ def _execute_concisely(flags: Flags, run: Run, display: Display) -> None:
             message += f"\nIn all, {len(failed)} jobs failed: `pursuitlab status` lists their logs."
         raise UserError(message)
     if run.monitor and run.monitor.is_stopping:
-        raise UserError("stopped. The same command goes on from what is saved.")
+        display.say("Stopped. The same command goes on from what is saved.")
+        sys.exit(130)
     raise UserError("\n".join(errors))
 
 

@@ -78,6 +78,8 @@ class Monitor:
 
     def note(self, number: int, event: Event) -> None:
         step = self._steps[number]
+        if event == "failed" and step.log and "Stopped by SIGINT" in end_of_log(step.log)[-100:]:
+            self.expect_stop()  # the job may hear Ctrl-C before this process does
         with self._lock:
             if event == "started":
                 self._running[number] = None

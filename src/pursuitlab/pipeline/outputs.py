@@ -143,7 +143,10 @@ class Outputs:
         return charts
 
     def chart(self, name: str) -> Chart | Drawing:
-        return next(chart for chart in self.charts if chart.name == name)
+        charts = {chart.name: chart for chart in self.charts}
+        if name not in charts:
+            raise UserError(f"the study has no figure {name}: {suggest(name, charts)}")
+        return charts[name]
 
     @cached_property
     def algorithms(self) -> list[str]:

@@ -188,13 +188,11 @@ class Rules:
         text = " ".join(self._chart(wildcards).caption.split())
         return re.sub(r"[^\w\s]|_", r"\\\g<0>", text)
 
-    @property
-    def figure_names(self) -> str:
-        """A regular expression."""
-        return "|".join(re.escape(chart.name) for chart in self.outputs.charts)
-
     def _chart(self, wildcards: Wildcards) -> Chart | Drawing:
-        return self.outputs.chart(wildcards["figure"])
+        try:
+            return self.outputs.chart(wildcards["figure"])
+        except UserError as error:
+            raise WorkflowError(str(error)) from None
 
 
 def _came_from(path: Path, shards: Any) -> bool:

@@ -38,7 +38,7 @@ class Run:
             return f"The report is {report}"
         shown = [summary] if summary in made else []
         shown += sorted(path for path in made if path.suffix == ".pdf")
-        return f"Up to date: {', '.join(map(str, shown))}" if shown else "Done."
+        return f"Ready: {', '.join(map(str, shown))}" if shown else "Done."
 
     def _begin(self) -> None:
         workflow = self._workflow

@@ -16,7 +16,11 @@ from pursuitlab.trials.plan import Task
 from pursuitlab.trials.work import work_of
 
 MOST_JOBS = 10  # that are named, of those that run or have failed
-ENDINGS = {"finished": "finished", "failed": "failed", "stopped": "was stopped before its end"}
+ENDINGS = {
+    "finished": "did all that it was asked for",
+    "failed": "failed",
+    "stopped": "was stopped before its end",
+}
 
 
 def status(file: Path, overrides: Mapping[str, Any]) -> str:

@@ -45,7 +45,7 @@ def faults() -> Iterator[None]:
         ours = (str(Path(__file__).parents[1]), "<frozen", contextlib.__file__)
         theirs = list(dropwhile(lambda frame: frame.filename.startswith(ours), frames))
         theirs = theirs or frames  # it is one of our solvers that raised
-        details = "".join(traceback.format_list(theirs))
+        details = "".join(["Traceback (most recent call last):\n", *traceback.format_list(theirs)])
         raise Fault(f"raised {type(error).__name__}: {error}", details) from None
 
 
