@@ -1,6 +1,6 @@
 """Every snippet of the manual runs. For one page: `pytest tests/test_docs.py -k studies`.
 
-The blocks of a page are taken in order, in a folder that holds only a copy of examples/:
+The blocks of a page are taken in order, in a folder that holds only examples/ and config/:
 
 - A block whose first line names a file, as `# mine.py` does, is written to that file.
 - Other `python` blocks run in one namespace, and a warning is an error.
@@ -99,7 +99,8 @@ def run_commands(code):
 
 def follow(page):
     """Do what the page says, in the working folder."""
-    shutil.copytree(ROOT / "examples", "examples")
+    for folder in ("examples", "config"):
+        shutil.copytree(ROOT / folder, folder)
     blocks, namespace = blocks_of(page), {"__name__": "__main__"}
     for block in reversed(blocks):  # a page may use a file before it shows it
         if block.file:

@@ -268,7 +268,7 @@ def test_timings_run_alone_and_a_new_label_measures_nothing(tmp_path):
     flags = ("--jobs", "8", "--until", "timings", "figure", "summary")
     printed = snakemake(study, tmp_path, *flags)
     events = re.findall(
-        r"^\s*(Job \d+: \w+|rule trials|Finished jobid: \d+ \(Rule: \w+)", printed, re.M
+        r"^\s*(Job \d+: \w+|localrule trials|Finished jobid: \d+ \(Rule: \w+)", printed, re.M
     )
     (start,) = (n for n, event in enumerate(events) if event.endswith("Measuring"))
     assert sum(event.startswith("Finished") for event in events[:start]) == start / 2

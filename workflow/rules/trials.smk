@@ -29,6 +29,7 @@ rule kernels:
         LOGS / "kernels.log",
     benchmark:
         BENCHMARKS / "kernels.tsv"
+    priority: 1  # before the timings, which would keep the trials waiting
     threads: min(4, RULES.cores(on_a_cluster=1))
     resources:
         local_slots=1,

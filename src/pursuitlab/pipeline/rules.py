@@ -18,6 +18,7 @@ from pursuitlab.pipeline.snakemake_internals import Workflow, WorkflowError, anc
 from pursuitlab.pipeline.task_list import task_list
 from pursuitlab.pipeline.timings import stored_times
 from pursuitlab.pipeline.workflow import choose_study, open_study
+from pursuitlab.problems.matrix_file import ACCOUNTS
 from pursuitlab.study.notes import notes
 from pursuitlab.trials import editions
 from pursuitlab.trials.bundles import shards_touched
@@ -50,7 +51,7 @@ class Rules:
             workflow.limit("local_slots", SLOTS)
         if workflow.is_main:
             self.run.follow(workflow)
-            for note in notes(self.outputs.study, self.outputs.cells):
+            for note in (*notes(self.outputs.study, self.outputs.cells), *ACCOUNTS):
                 logger.warning(note)
 
     def cores(self, on_a_cluster: int) -> int:

@@ -1,10 +1,9 @@
 """A user's own matrix and signals: arrays from files, checked for what they are to be."""
 
-import logging
 import re
 import warnings
 from collections.abc import Callable, Collection
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,12 @@ from pursuitlab.problems.markers import column_peaks, customary_markers, huge_ma
 
 _IN_A_STUDY = 'set variable: "{}"'
 
+ACCOUNTS: list[str] = []  # what was read of each table and what was skipped, for a run to show
 
-@cache
-def _log_once(line: str) -> None:
-    # Only Snakemake's own process gives its logger a handler, so the jobs stay silent.
-    logging.getLogger("snakemake.logging.files").info(line)
+
+def _note_once(line: str) -> None:
+    if line not in ACCOUNTS:
+        ACCOUNTS.append(line)
 
 
 @lru_cache(maxsize=1)
@@ -47,13 +47,13 @@ def load_signals(file: str, variable: str | None, N: int | None) -> np.ndarray:
 @lru_cache(maxsize=4)
 def load_labels(file: str, N: int) -> np.ndarray:
     """Those of a file that a study's option names."""
-    return read_labels(Path(file), None, N, _log_once, "leave only the labels in the file, not {}")
+    return read_labels(Path(file), None, N, _note_once, "leave only the labels in the file, not {}")
 
 
 def read_matrix(
     path: Path,
     variable: str | None,
-    tell: Callable[[str], Any] = _log_once,
+    tell: Callable[[str], Any] = _note_once,
     asking: str = _IN_A_STUDY,
 ) -> Any:
     """The matrix in the file's own units, dense or sparse. The arguments are `read_array`'s."""
@@ -69,7 +69,7 @@ def read_vectors(
     path: Path,
     variable: str | None,
     length: int | None,
-    tell: Callable[[str], Any] = _log_once,
+    tell: Callable[[str], Any] = _note_once,
     asking: str = _IN_A_STUDY,
 ) -> np.ndarray:
     """Dense vectors as columns: the file's own columns if they have that length, and else its rows.
