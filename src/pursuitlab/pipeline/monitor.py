@@ -153,5 +153,6 @@ def failure(title: str, log: Path) -> str:
     """What to say of a job that has failed."""
     if not log.exists():
         return f"a job failed, and left no log: {title}"
-    end = end_of_log(log) or "(nothing: it may have been killed for want of memory or time)"
-    return f"a job failed: {title}\nIts log is {log}, and ends:\n\n{end}"
+    if end := end_of_log(log):
+        return f"a job failed: {title}\nIts log is {log}, and ends:\n\n{end}"
+    return f"a job failed: {title}\nIts log {log} is empty: it may have run out of memory or time."

@@ -41,13 +41,11 @@ def trials(config: str, tasks: str, output: str, log: str, cores: str) -> None:
     from pursuitlab.study.load import cells, read_study
 
     job = listed_job(tasks, cells(read_study(Path(config))), request=Path(output).stem)
-    print("The cells of this job:")
-    for cell in (task.cell for task in job.tasks):
-        print(f"  {cell.experiment}: {cell}")
-    print()
     run_job(job, int(cores), report=partial(write_count, Path(log)))
     write_slice(job, Path(output))
-    print("All their trials are stored.")
+    print("The trials of these cells are stored:")
+    for task in job.tasks:
+        print(f"  {task.cell.experiment}: {task.cell}")
 
 
 def _on_outputs(module: str, stage: str) -> Callable[..., None]:
