@@ -1,6 +1,7 @@
 """The `pursuitlab` command: the same workflow as `snakemake` from any folder, and `solve`."""
 
 import argparse
+import io
 import sys
 from pathlib import Path
 
@@ -71,6 +72,8 @@ def _add_config(command: argparse.ArgumentParser) -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may have letters that a terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = make_parser()
     arguments, _ = parser.parse_known_args()
     if arguments.command != "run":
