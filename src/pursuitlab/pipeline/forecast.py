@@ -12,7 +12,9 @@ from pursuitlab.trials.work import Work, work_of
 
 START_SECONDS = 1.5  # for any job to start Python and load what it needs
 COMPILE_SECONDS = 10  # between a first run's minute and a later one's second
-TRUST = 0.05  # the share of the work after which the pace counts as much as the first estimate
+# The share of the work after which the pace counts as much as the first estimate. Where `precision`
+# adds many trials, a job's length is mostly luck, and says little of the next.
+TRUST, TRUST_IF_GROWING = 0.05, 1.0
 
 
 @dataclass
@@ -32,8 +34,11 @@ class Effort:
     @classmethod
     def of_trials(cls, job: Job) -> "Effort":
         work = work_of(job.distinct_tasks)
-        method = job.tasks[0].cell.method
-        kind = method.name if method.function else "built in"
+        cell = job.tasks[0].cell
+        # Our solvers often stop early without noise, so there they have another pace.
+        kind = "ours, clean" if cell.problem.clean else "ours, noisy"
+        if cell.method.function:
+            kind = cell.method.name
         return cls(START_SECONDS + work.seconds, work, kind, job.guarded, trials=work.due)
 
     @classmethod
@@ -46,23 +51,9 @@ class Effort:
             return 1.0
         if self.kind is None:
             return self.elapsed / self.seconds
-        return self._share_after(self.trials_done, max(self.trials, self.work.likely))
-
-    def _share_after(self, done: float, trials: float) -> float:
-        seconds = min(self.elapsed, START_SECONDS) + self.work.seconds * done / max(trials, 1)
+        share = self.trials_done / max(self.trials, self.work.likely, 1)
+        seconds = min(self.elapsed, START_SECONDS) + share * self.work.seconds
         return min(seconds / self.seconds, 0.99)
-
-    @property
-    def is_adding(self) -> bool:
-        """Whether `precision` is adding trials. How many is luck, and says nothing of the pace."""
-        return self.work.may_grow and self.trials_done > self.work.due
-
-    @property
-    def share_timed(self) -> float:
-        """The share that was done before that."""
-        if not self.is_adding:
-            return self.share_done
-        return self._share_after(self.work.due, self.work.likely)
 
 
 def timing_seconds(cells: Iterable[Cell]) -> float:
@@ -75,6 +66,7 @@ class Forecast:
         self._cores = cores
         self._side_by_side = sum(1 for effort in efforts if effort.kind and not effort.spreads)
         self._unknown = {name for effort in efforts for name in effort.work.unknown}
+        self._growing = {effort.kind for effort in efforts if effort.work.likely > effort.work.due}
         self._spent: dict[str | None, float] = defaultdict(float)  # by the clock, on each kind
 
     def pass_time(self, seconds: float, running: Sequence[Effort]) -> None:
@@ -82,14 +74,13 @@ class Forecast:
             effort.elapsed += seconds
             if effort.kind is None:  # it tells nothing of itself, so once late it is nearly done
                 effort.seconds = max(effort.seconds, 1.25 * effort.elapsed)
-            if not effort.is_adding:
-                self._spent[effort.kind] += seconds / len(running)
+            self._spent[effort.kind] += seconds / len(running)
 
     def seconds_left(self) -> float:
         done: dict[str | None, float] = defaultdict(float)
         left: dict[str | None, float] = defaultdict(float)
         for effort in self._efforts:
-            done[effort.kind] += effort.share_timed * self._by_the_clock(effort)
+            done[effort.kind] += effort.share_done * self._by_the_clock(effort)
             left[effort.kind] += (1 - effort.share_done) * self._by_the_clock(effort)
         others = left.pop(None, 0.0)
         trials = sum(self._pace(kind, done[kind], left[kind]) * left[kind] for kind in left)
@@ -109,7 +100,8 @@ class Forecast:
 
     def _pace(self, kind: str | None, done: float, left: float) -> float:
         """The seconds that an estimated second takes."""
-        prior = 0.0 if kind in self._unknown else TRUST * (done + left)
+        trust = TRUST_IF_GROWING if kind in self._growing else TRUST
+        prior = 0.0 if kind in self._unknown else trust * (done + left)
         return (self._spent[kind] + prior) / (done + prior) if done else 1.0
 
     def sentence(self, where: str) -> str:
