@@ -23,6 +23,7 @@ from pursuitlab.study.notes import notes
 from pursuitlab.trials import editions
 from pursuitlab.trials.bundles import shards_touched
 from pursuitlab.trials.fingerprint import digest
+from pursuitlab.trials.machine import collect_garbage_rarely
 from pursuitlab.trials.plan import Job, Task, memory_mb, runtime_minutes
 
 SLOTS = 1_000_000  # of this machine: the timings take them all, and any other job one
@@ -36,6 +37,7 @@ class Rules:
     launched: ClassVar[Run | None] = None
 
     def __init__(self, snakemake_workflow: Any) -> None:
+        collect_garbage_rarely()
         self._workflow = workflow = Workflow(snakemake_workflow)
         try:
             self.file, overrides = choose_study(

@@ -27,7 +27,7 @@ def on_windows() -> bool:
 
 
 def collect_garbage_rarely() -> None:
-    """For a short process of ours, which would spend a fifth of its time searching its imports."""
+    """For a process of ours, which would spend much of its start searching its own objects."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
