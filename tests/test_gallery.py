@@ -12,6 +12,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 from studies import ROOT, load, summarised
 
+from pursuitlab.figures.own import Drawing
 from pursuitlab.figures.style import COLOURS
 from pursuitlab.pipeline.render import figure
 
@@ -93,8 +94,9 @@ def run_small(folder, name, lists, **keys):
         entry |= {key: lists[key] for key in lists if isinstance(entry.get(key), list)}
     load(folder, yaml.safe_dump(study, sort_keys=False))
     outputs = summarised("study.yaml")
-    for drawing in outputs.drawings:
-        figure(outputs, drawing.name)
+    for chart in outputs.charts:
+        if isinstance(chart, Drawing):
+            figure(outputs, chart.name)
     return outputs.read("summary")
 
 

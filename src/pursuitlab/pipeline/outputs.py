@@ -180,10 +180,6 @@ class Outputs:
         return {f"{chart.name}_points": chart for chart in fitted}
 
     @property
-    def drawings(self) -> list[Drawing]:
-        return [chart for chart in self.charts if isinstance(chart, Drawing)]
-
-    @property
     def tunes(self) -> bool:
         return any(cell.tuning for cell in self.cells)
 
