@@ -19,10 +19,8 @@ def donoho_tanner(delta: float) -> float:
         return 1.0
 
     def point(z: float) -> tuple[float, float]:
-        density, tail = (
-            math.exp(-z * z / 2) / math.sqrt(2 * math.pi),
-            z * float(scipy.special.ndtr(-z)),
-        )
+        density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        tail = z * float(scipy.special.ndtr(-z))
         return 2 * density / (z + 2 * (density - tail)), 1 - tail / density
 
     return point(scipy.optimize.brentq(lambda z: point(z)[0] - delta, 0, 20))[1]

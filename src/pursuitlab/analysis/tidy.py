@@ -28,7 +28,7 @@ def stored(
         )
     above = [] if isinstance(source, Mapping) else Path(source).absolute().parents
     places = [Path(folder)] if folder else [Path(), *above]
-    names = study.name, f"{study.name}-draft"
+    names = study.name, study.draft_name
     ran = [p for name in names for p in places if (p / "results" / name).is_dir()] or places
     return [cell for cell in cells(study) if experiment in (None, cell.experiment)], ran[0] / SHARDS
 
@@ -53,8 +53,7 @@ def trials_of(wanted: list[Cell], folder: Path, partial: bool = False) -> pd.Dat
             parts.append(pd.DataFrame(part | flags).rename(columns={"matrix": "t", "signal": "s"}))
             counts.append(len(parts[-1]))
     if not parts:
-        columns = [*wanted[0].row, *wanted[0].settings, "t", "s", *list(COLUMNS)[2:], "success"]
-        return pd.DataFrame(columns=columns + [metric.name for metric in wanted[0].problem.metrics])
+        return _no_trials(wanted[0])
     keys = pd.DataFrame(rows)
     return pd.concat(
         [
@@ -63,3 +62,11 @@ def trials_of(wanted: list[Cell], folder: Path, partial: bool = False) -> pd.Dat
         ],
         axis=1,
     )
+
+
+def _no_trials(cell: Cell) -> pd.DataFrame:
+    """An empty table, with the columns that a cell's trials would have."""
+    scores = [column for column in COLUMNS if column not in ("matrix", "signal")]
+    of_a_trial = ["t", "s", *scores, "success"]
+    own_metrics = [metric.name for metric in cell.problem.metrics]
+    return pd.DataFrame(columns=[*cell.row, *cell.settings, *of_a_trial, *own_metrics])

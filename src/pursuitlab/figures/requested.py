@@ -81,8 +81,11 @@ class View:
         text = sentence(cells, metrics)
         if not any(metric.timed for metric in metrics):
             return text
-        covered = {row_key(c.row) for c in cells} <= {row_key(c.row) for c in self.timed}
-        return joined([text, TIMED if covered else IN_JOBS], " ")
+        return joined([text, TIMED if self.has_timings(cells) else IN_JOBS], " ")
+
+    def has_timings(self, cells: Sequence[Cell]) -> bool:
+        """Whether the timing of the same name covers all these cells."""
+        return {row_key(c.row) for c in cells} <= {row_key(c.row) for c in self.timed}
 
 
 def _has(cell: Cell, axis: str, wanted: Any) -> bool:

@@ -1,5 +1,6 @@
 """Following a run from inside Snakemake: its progress, its jobs' warnings, and why one failed."""
 
+import signal
 import threading
 import time
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from pursuitlab.pipeline.progress import (
     read_count,
 )
 from pursuitlab.pipeline.snakemake_internals import Event, Step, Workflow, logger, tell_progress
+from pursuitlab.trials.signals import stop_message
 
 TICK = 1  # second between updates
 LINE_SECONDS = 60  # between lines of progress among Snakemake's messages
@@ -78,7 +80,7 @@ class Monitor:
 
     def note(self, number: int, event: Event) -> None:
         step = self._steps[number]
-        if event == "failed" and step.log and "Stopped by SIGINT" in end_of_log(step.log)[-100:]:
+        if event == "failed" and step.log and _was_interrupted(step.log):
             self.expect_stop()  # the job may hear Ctrl-C before this process does
         with self._lock:
             if event == "started":
@@ -147,6 +149,10 @@ class Monitor:
             running=[self._title(self._steps[number]) for number in self._running],
             failed=dict(self._failed),
         )
+
+
+def _was_interrupted(log: Path) -> bool:
+    return end_of_log(log).endswith(stop_message(signal.SIGINT))
 
 
 def failure(title: str, log: Path) -> str:

@@ -157,8 +157,7 @@ class Outputs:
         """Whether a figure shows times, and a timing has them for all its cells."""
         if not any(panel.metric.timed or panel.x in TIMES for panel in chart.panels):
             return False
-        timed = {row_key(cell.row) for cell in self.timed_cells}
-        return all(row_key(cell.row) in timed for cell in chart.cells)
+        return self.views[chart.cells[0].experiment].has_timings(chart.cells)
 
     def record_of(self, drawing: Drawing) -> Path:
         """Of the files that its function loaded when it was last drawn."""

@@ -34,7 +34,7 @@ def status(file: Path, overrides: Mapping[str, Any]) -> str:
         ending = f"The last run {ENDINGS[progress.state]}." if progress else "It has not been run."
         lines += [ending, *_what_is_due(outputs)]
     lines += _first(list(_failures(progress)))
-    draft = Progress.read(outputs.logs.parents[1] / f"{outputs.study.name}-draft/logs")
+    draft = Progress.read(outputs.results.with_name(outputs.study.draft_name) / "logs")
     if not outputs.study.draft and draft and draft.state != "finished":
         lines.append(f"Its draft is {draft.state}: add --draft to see it.")
     report = outputs.results / "report.html"

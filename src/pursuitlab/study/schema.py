@@ -181,9 +181,13 @@ class Study(Section):
         return experiments
 
     @property
+    def draft_name(self) -> str:
+        return f"{self.name}-draft"
+
+    @property
     def output_name(self) -> str:
         """The name of its folders under `results/` and `figures/`."""
-        return f"{self.name}-draft" if self.draft else self.name
+        return self.draft_name if self.draft else self.name
 
     def to_yaml(self) -> str:
         """The study with every range, default and path written out. It is a study file itself."""

@@ -41,9 +41,14 @@ def stoppable() -> Iterator[None]:
             raise
     else:
         return
-    name = signal.Signals(received).name
-    print(f"Stopped by {name}. The same command goes on from what is saved.", file=sys.stderr)
+    print(stop_message(received), file=sys.stderr)
     sys.exit(128 + received)
+
+
+def stop_message(number: int) -> str:
+    """The last line in the log of a job that a signal has stopped."""
+    name = signal.Signals(number).name
+    return f"Stopped by {name}. The same command goes on from what is saved."
 
 
 def _follow(parent: int) -> None:
