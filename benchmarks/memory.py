@@ -12,7 +12,7 @@ from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.task_list import task_list
 from pursuitlab.problems.problem import Problem
 from pursuitlab.report.tables import Table
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.solvers.options import LAM
 from pursuitlab.study.load import load_study
 

@@ -13,7 +13,7 @@ from pursuitlab import recover
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
 from pursuitlab.report.tables import Table
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.solvers.options import Sparsity
 
 MATRICES, SIGNALS = 10, 100

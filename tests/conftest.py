@@ -22,4 +22,4 @@ def scratch(tmp_path, monkeypatch):
 def large(monkeypatch):
     """Every A is read as a large one is: by products, and with no whole Gram matrix."""
     monkeypatch.setattr("pursuitlab.solvers.matrix.SMALL", 0)
-    monkeypatch.setattr("pursuitlab.solvers.kernels.dictionary.GRAM_BYTES", 12_000)
+    monkeypatch.setattr("pursuitlab.solvers.gram.GRAM_BYTES", 12_000)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from pursuitlab.solvers import matrix as matrices
-from pursuitlab.solvers.batch import Found
+from pursuitlab.solvers.batch import Solutions
 from pursuitlab.solvers.driver import Run
 from pursuitlab.solvers.structure import Structure
 
@@ -95,7 +95,7 @@ def batch_of(A, y):
 
     def keep(batch):
         batches.append(batch)
-        return Found(x=np.zeros_like(batch.c))
+        return Solutions(x=np.zeros_like(batch.c))
 
     Run(matrices.read(A, True), y, Structure(A.shape[1])).solve(keep, cost=(1, A.shape[1]))
     (batch,) = batches

@@ -10,8 +10,8 @@ from samples import FORMS
 
 from pursuitlab import recover
 from pursuitlab.errors import DoubtfulAnswerWarning
-from pursuitlab.solvers.algorithms import ALGORITHMS
-from pursuitlab.solvers.measurements import measurements
+from pursuitlab.solvers.order.sample_size import sample_size
+from pursuitlab.solvers.registry import ALGORITHMS
 
 OURS = ["adaptive", "bayes"]  # told K, the others are as they were published
 ALWAYS_RIGHT = ["omp", "bayes"]
@@ -86,7 +86,7 @@ def test_a_huge_offset_does_not_hide_the_other_atoms(name):
 def test_only_rows_that_bring_noise_of_their_own_are_counted(kind, count):
     A, y, *_ = draw(kind, 0)
     again = np.c_[np.tile(y, 2), np.r_[y, 2 * y]]
-    counts = measurements(samples.batch_of(np.vstack([A, A]), again)).counts
+    counts = sample_size(samples.batch_of(np.vstack([A, A]), again)).counts
     assert counts.tolist() == [count, 2 * count + (kind == "centred noise")]
 
 

@@ -13,9 +13,11 @@ from scipy.special import comb, logsumexp
 from pursuitlab import recover
 from pursuitlab.cli import main
 from pursuitlab.errors import ChainsDisagreeWarning
-from pursuitlab.solvers.bayes import chains, sampler
-from pursuitlab.solvers.bayes.ridge import EMPTY
-from pursuitlab.solvers.kernels import dictionary
+from pursuitlab.solvers import gram
+from pursuitlab.solvers.bayes import chains
+from pursuitlab.solvers.fast import sampler
+from pursuitlab.solvers.fast.gram import gram_of
+from pursuitlab.solvers.fast.ridge import EMPTY
 
 pytestmark = pytest.mark.filterwarnings("ignore::pursuitlab.errors.ChainsDisagreeWarning")
 
@@ -64,8 +66,8 @@ def test_the_sampler_agrees_with_enumeration(kind, values, free):
     assert ((chance > 0.05) & (chance < 0.95)).sum() >= 2  # there is doubt to get right
 
     batch = batch_of(A, y[:, None])
-    D, Y = batch.D, batch.Y
-    state, signal = sampler.new_sampler(D, 2), sampler.Signal(Y[0], batch.C[0], free, M=6)
+    D, Y = gram_of(batch.gram), batch.padded_y
+    state, signal = sampler.new_sampler(D, 2), sampler.Signal(Y[0], batch.padded_c[0], free, M=6)
     start = sampler.Chain(
         np.array([0, EMPTY if free else 6]), np.ones(2), sampler.Belief(0.1, 1.0, 0)
     )
@@ -211,7 +213,7 @@ def test_a_tall_matrix_needs_no_message_passing():
 def test_an_answer_does_not_depend_on_its_batch_or_on_room_for_g(K, monkeypatch):
     A, _, y = draw("correlated", 30, None, 15, S=5)
     together = recover(A, y, K, "bayes", estimate="mean")
-    monkeypatch.setattr(dictionary, "GRAM_BYTES", 20_000)
+    monkeypatch.setattr(gram, "GRAM_BYTES", 20_000)
     apart = recover(A, y[:, ::-1], K, "bayes", estimate="mean", threads=2)
     np.testing.assert_allclose(apart.x[:, ::-1], together.x, atol=1e-7)
     np.testing.assert_allclose(apart.probability[:, ::-1], together.probability, atol=1e-6)

@@ -12,8 +12,9 @@ from scipy.optimize import linprog
 from sklearn.linear_model import lars_path
 
 from pursuitlab import recover
-from pursuitlab.solvers.convex.homotopy import follow
-from pursuitlab.solvers.convex.singles import follow_in_singles
+from pursuitlab.solvers.fast.gram import gram_of
+from pursuitlab.solvers.fast.homotopy import follow
+from pursuitlab.solvers.fast.homotopy_float32 import follow_in_singles
 from pursuitlab.solvers.structure import Structure
 
 problems = st.builds(
@@ -232,8 +233,8 @@ def test_a_bound_that_no_x_meets_gives_the_best_fit(solver):
 def both_precisions(A, Y, lam, bound):
     """Whether the singles' answers were proven, having held those that were to the doubles'."""
     batch = batch_of(A, Y)
-    D, Y = batch.D, batch.Y
-    levels = batch.C, np.full(len(Y), lam), np.full(len(Y), bound)
+    D, Y = gram_of(batch.gram), batch.padded_y
+    levels = batch.padded_c, np.full(len(Y), lam), np.full(len(Y), bound)
     (X, proven), exact = follow_in_singles(D, Y, *levels), follow(D, *levels, drops=True).X
     np.testing.assert_array_equal(X[proven] != 0, exact[proven] != 0)
     np.testing.assert_allclose(X[proven], exact[proven], atol=1e-9)

@@ -9,8 +9,8 @@ from samples import KINDS, problem
 from sklearn.linear_model import orthogonal_mp
 
 from pursuitlab import recover
-from pursuitlab.solvers.greedy import branch, look_ahead
-from pursuitlab.solvers.kernels import dictionary
+from pursuitlab.solvers import gram
+from pursuitlab.solvers.fast import branch, look_ahead
 
 VARIANTS = [
     ("omp", {}),
@@ -100,7 +100,7 @@ def test_identities(seed, kind, sigma, L):
 def test_small_caches_change_nothing(name, options, monkeypatch):
     A, _, y = problem(K=7, S=20, sigma=0.1)
     expected = supports(A, y, 7, name, **options)
-    monkeypatch.setattr(dictionary, "GRAM_BYTES", 2000)
+    monkeypatch.setattr(gram, "GRAM_BYTES", 2000)
     monkeypatch.setattr(branch, "DEFLATED_BYTES", 2000)
     monkeypatch.setattr(look_ahead, "MOST_SETS", 4)
     assert supports(A, y, 7, name, **options) == expected

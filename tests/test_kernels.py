@@ -8,12 +8,12 @@ from pathlib import Path
 
 from studies import ROOT, run
 
-from pursuitlab.solvers.kernels import cache
-from pursuitlab.solvers.kernels.jit import kernel
+from pursuitlab.solvers.fast import cache
+from pursuitlab.solvers.fast.jit import kernel
 
 NORMS = """
 import numpy as np
-from pursuitlab.solvers.kernels.rows import _largest_of_rows, largest_of_rows
+from pursuitlab.solvers.fast.rows import _largest_of_rows, largest_of_rows
 top = largest_of_rows(np.arange(7.0)[None], 1)[0, 0]
 print(top, sum(_largest_of_rows.stats.cache_hits.values()))
 """
@@ -29,7 +29,7 @@ print(found == [literal.sols(A, y, 8, 8) for y in Y.T])
 EVERY_ALGORITHM = """
 import numpy as np, samples
 from pursuitlab import recover
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 A, x, y = samples.problem(30, 40, 3, S=1, sigma=0.01, binary=True)
 for name, record in ALGORITHMS.items():
     for turn in (1, 1j)[: 1 + record.complex]:
@@ -40,8 +40,8 @@ for name, record in ALGORITHMS.items():
 # All three places where numba runs Python code. The alarm stands for Ctrl-C, and is easier to aim.
 INTERRUPTED = """
 import signal, typing, numpy as np
-from pursuitlab.solvers.kernels.jit import kernel
-from pursuitlab.solvers.kernels.callback import call_back, handle_of
+from pursuitlab.solvers.fast.jit import kernel
+from pursuitlab.solvers.fast.callback import call_back, handle_of
 class Pair(typing.NamedTuple):
     a: float
     b: float
@@ -79,10 +79,10 @@ def test_the_cache_is_outside_the_install_safe_in_a_race_and_follows_edits(tmp_p
         assert [norm for norm, _ in pool.map(norms, range(3))] == ["6"] * 3
     assert norms() == ["6", "1"]
     assert not list(copy.rglob("__pycache__"))
-    with (copy / "solvers/algorithms.py").open("a") as records:
+    with (copy / "solvers/registry.py").open("a") as records:
         records.write("# No kernel imports this.\n")
     assert norms() == ["6", "1"]
-    step = copy / "solvers/kernels/simd.py"  # numba would watch only the kernel's own file
+    step = copy / "solvers/fast/simd.py"  # numba would watch only the kernel's own file
     step.write_text(step.read_text().replace('fcmp_ordered(">="', 'fcmp_ordered("<"'))
     assert norms() == ["1", "0"]
 

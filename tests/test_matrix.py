@@ -18,8 +18,7 @@ from sklearn.linear_model import orthogonal_mp
 
 from pursuitlab import recover
 from pursuitlab.errors import DoubtfulAnswerWarning
-from pursuitlab.solvers import fits, matrix, memory, progress
-from pursuitlab.solvers.kernels import dictionary
+from pursuitlab.solvers import gram, least_squares, matrix, memory, progress
 
 every_form = pytest.mark.parametrize("form", FORMS)
 GREEDY = ["omp", "ols", "sp", "cosamp", "htp", "pomp", "laols", "sols"]
@@ -50,7 +49,7 @@ def test_large_paths_give_the_literal_supports(large, form, name, draw):
 @pytest.mark.parametrize("name", ["sp", "cosamp", "htp"])
 @pytest.mark.parametrize("draw", [problem, complex_problem])
 def test_iterative_fits_give_the_literal_supports(large, monkeypatch, form, name, draw):
-    monkeypatch.setattr(fits, "DIRECT", dict.fromkeys(fits.DIRECT, 0))
+    monkeypatch.setattr(least_squares, "DIRECT", dict.fromkeys(least_squares.DIRECT, 0))
     A, _, y = draw(M=26, N=60, K=9, S=2, sigma=0.1)
     assert listed(recover(FORMS[form](A), y, 9, name)) == literally(name, A, y, 9)
 
@@ -77,7 +76,7 @@ def test_unscaled_htp_takes_the_textbooks_step_and_warns_where_that_is_unfit():
 
 @pytest.mark.parametrize("shape", [(300, 900), (2000, 120)])
 def test_omp_at_a_size_where_rows_of_g_are_guessed_is_scikit_learns(monkeypatch, shape):
-    monkeypatch.setattr(dictionary, "GRAM_BYTES", 1 << 16)  # so that rows make way, too
+    monkeypatch.setattr(gram, "GRAM_BYTES", 1 << 16)  # so that rows make way, too
     A, _, y = problem(*shape, K=70, S=2, sigma=0.1)
     assert_allclose(recover(A, y, 70).x, orthogonal_mp(A, y, n_nonzero_coefs=70), atol=1e-9)
 
@@ -89,7 +88,7 @@ def test_auto_and_whole_batches_agree_with_a_small_array(request, form, name):
     expected = [recover(A, Y, "auto", name).x for Y in (y, y[:, 0])]
     request.getfixturevalue("large")
     assert_allclose(recover(FORMS[form](A), y[:, 0], "auto", name).x, expected[1], atol=1e-7)
-    request.getfixturevalue("monkeypatch").setattr(dictionary, "GRAM_BYTES", 1 << 20)
+    request.getfixturevalue("monkeypatch").setattr(gram, "GRAM_BYTES", 1 << 20)
     assert_allclose(recover(FORMS[form](A), y, "auto", name, threads=2).x, expected[0], atol=1e-7)
 
 

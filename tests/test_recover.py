@@ -14,9 +14,9 @@ from samples import KINDS, complex_problem, problem, unit
 
 from pursuitlab import recover
 from pursuitlab.solvers import driver, matrix
-from pursuitlab.solvers.algorithms import ALGORITHMS, resolve_options
-from pursuitlab.solvers.batch import Found
+from pursuitlab.solvers.batch import Solutions
 from pursuitlab.solvers.recovery import fit_supports
+from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 from pursuitlab.solvers.structure import Structure
 
 CONVEX = ("bpdn", "lasso")
@@ -173,8 +173,8 @@ def test_fillers_are_named_but_never_fitted():
     A, _, y = problem(S=3, sigma=0.1)
     short = np.array([[7, 1, -1, -1], [-1, -1, -1, -1], [9, 0, 3, 2]])
     plain, filled = (driver.Run(matrix.read(A, True), y, Structure(60)) for _ in range(2))
-    plain.solve(lambda batch: Found(short[batch.signals]))
-    filled.solve(lambda batch: Found(short[batch.signals]), fills=True)
+    plain.solve(lambda batch: Solutions(short[batch.signals]))
+    filled.solve(lambda batch: Solutions(short[batch.signals]), fills=True)
     assert [s.tolist() for s in plain.supports] == [[1, 7], [], [0, 2, 3, 9]]
     assert [s.tolist() for s in filled.supports] == [[0, 1, 2, 7], [0, 1, 2, 3], [0, 2, 3, 9]]
     for s, support in enumerate(plain.supports):
@@ -278,7 +278,7 @@ def test_ctrl_c_waits_for_no_thread_and_starts_no_more_batches(monkeypatch):
             threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
         released.wait(20)
         ended.append(batch)
-        return Found(np.array([[0]]))
+        return Solutions(np.array([[0]]))
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):

@@ -13,7 +13,7 @@ import pytest
 
 from pursuitlab import recover
 from pursuitlab.problems.problem import Problem
-from pursuitlab.solvers.algorithms import ALGORITHMS, AUTO_REVISION
+from pursuitlab.solvers.registry import ALGORITHMS, AUTO_REVISION
 from pursuitlab.study.cell import Method
 from pursuitlab.trials import fingerprint
 
@@ -84,7 +84,7 @@ def test_results_change_only_with_the_revision(name, auto):
     assert pins, "pin its results: python tests/test_revisions.py"
     pins = {case: pin for case, pin in pins.items() if case.startswith("auto") == auto}
     revision = f"the revision of {name}" + ", or AUTO_REVISION," * auto
-    remedy = f"if the change is meant, raise {revision} in solvers/algorithms.py"
+    remedy = f"if the change is meant, raise {revision} in solvers/registry.py"
     assert results(name, auto) == pytest.approx(pins, rel=0, abs=1e-3), remedy
 
 

@@ -7,9 +7,9 @@ from samples import KINDS, batch_of, problem, unit
 from sklearn.linear_model import orthogonal_mp
 
 from pursuitlab import recover
-from pursuitlab.solvers.algorithms import ALGORITHMS, resolve_options
+from pursuitlab.solvers import gram
 from pursuitlab.solvers.greedy import serial
-from pursuitlab.solvers.kernels import dictionary
+from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 
 VARIANTS = [
     ("omp", {}),
@@ -68,9 +68,9 @@ def test_complex_fits_wider_than_a_vector(name):
 
 
 @every_variant
-@pytest.mark.parametrize("room", [2000, dictionary.GRAM_BYTES], ids=["rows on demand", "whole G"])
+@pytest.mark.parametrize("room", [2000, gram.GRAM_BYTES], ids=["rows on demand", "whole G"])
 def test_complex_x_is_the_fit_in_the_callers_units(name, options, room, monkeypatch):
-    monkeypatch.setattr(dictionary, "GRAM_BYTES", room)
+    monkeypatch.setattr(gram, "GRAM_BYTES", room)
     A, _, y = complex_problem(sigma=0.1)
     scaled = A * np.geomspace(1e-3, 1e3, 40) * np.exp(1j * np.arange(40))
     found = recover(scaled, y, 5, name, **options)

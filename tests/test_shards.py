@@ -17,7 +17,7 @@ from pursuitlab.problems import problem as drawing
 from pursuitlab.problems.kinds import MATRICES, SIGNALS
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.cell import Cell, Method
 from pursuitlab.trials import fingerprint, storage
 from pursuitlab.trials.shard import Store

@@ -12,7 +12,7 @@ from samples import FORMS, unit
 from sklearn.linear_model import Lasso, MultiTaskLasso
 
 from pursuitlab import recover
-from pursuitlab.solvers import fits
+from pursuitlab.solvers import least_squares
 
 pytestmark = pytest.mark.filterwarnings("error")
 SIX = ["omp", "sp", "cosamp", "htp", "lasso", "bpdn"]
@@ -74,7 +74,7 @@ def test_pursuits_are_the_literal_ones(request, case, name):
 def test_iterative_non_negative_fits_give_the_same(large, monkeypatch, name):
     A, _, Y, _, options = draw((True, True, True, False), M=30)
     expected = solved(A, Y, 3, name, **options)[0]
-    monkeypatch.setattr(fits, "DIRECT", dict.fromkeys(fits.DIRECT, 0))
+    monkeypatch.setattr(least_squares, "DIRECT", dict.fromkeys(least_squares.DIRECT, 0))
     assert_allclose(solved(FORMS["sparse"](A), Y, 3, name, **options)[0], expected, atol=1e-9)
 
 

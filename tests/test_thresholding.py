@@ -6,7 +6,7 @@ import pytest
 from samples import complex_problem, listed, problem, supports_of
 
 from pursuitlab import recover
-from pursuitlab.solvers.greedy import thresholding
+from pursuitlab.solvers.greedy import halting
 
 
 @pytest.mark.parametrize(
@@ -49,5 +49,5 @@ def test_cosamp_keeps_going_through_long_bad_spells(monkeypatch):
         return np.mean(np.abs(recover(A, y, 60, "cosamp").x - x).max(axis=0) < 1e-9)
 
     assert exact() >= 0.6
-    monkeypatch.setattr(thresholding, "most_steps", lambda K: 20)
+    monkeypatch.setattr(halting, "most_iterations", lambda K: 20)
     assert exact() < 0.5

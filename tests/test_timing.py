@@ -39,8 +39,8 @@ def slowed(monkeypatch, module, name, clock, seconds):
 
 
 def test_set_up_is_told_from_the_signals(tmp_path, monkeypatch, clock):
-    slowed(monkeypatch, driver, "whole_shelves", clock, 2.0)
-    slowed(monkeypatch, driver, "fit", clock, 10.0)
+    slowed(monkeypatch, driver, "precompute", clock, 2.0)
+    slowed(monkeypatch, driver.Batch, "fit", clock, 10.0)
     rows = pd.DataFrame(timing.time_cells(timed_cells(load(tmp_path, edited() + TIMED))))
     assert rows[["M", "t"]].to_numpy().tolist() == [[M, t] for M in (20, 30) for t in range(3)]
     times = rows[["setup_seconds", "signal_seconds", "seconds"]].drop_duplicates()

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from samples import KINDS, batch_of, complex_problem, listed, problem, scrambled_dct, supports_of
 
 from pursuitlab import recover
-from pursuitlab.solvers import driver, pruning
-from pursuitlab.solvers.algorithms import ALGORITHMS
-from pursuitlab.solvers.greedy import serial
+from pursuitlab.solvers import driver
+from pursuitlab.solvers.fast import forward
+from pursuitlab.solvers.order import pruning
+from pursuitlab.solvers.registry import ALGORITHMS
 
 pytestmark = pytest.mark.filterwarnings("ignore:with K = .auto. this algorithm")
 TOLD = [name for name, record in ALGORITHMS.items() if not record.chooses_k]
@@ -28,8 +29,8 @@ def test_pruning_is_the_literal_one(request, monkeypatch, draw, offset, by_gram)
     expected = [literal.shortest_subset(A, y, atoms) for y, atoms in zip(Y.T, lists, strict=True)]
     if by_gram:
         request.getfixturevalue("large")
-        monkeypatch.setattr(pruning, "FEW", 0)
-    pruned = pruning.Judge(batch_of(A, Y)).prune(np.array(lists))
+        monkeypatch.setattr(pruning, "QR_WORK", 0)
+    pruned = pruning.Pruner(batch_of(A, Y)).prune(np.array(lists))
     assert [sorted(row[row >= 0]) for row in pruned.supports] == expected
     lengths = [literal.description_length(A, y, s) for y, s in zip(Y.T, expected, strict=True)]
     np.testing.assert_allclose(pruned.lengths, lengths, atol=1e-6)
@@ -91,8 +92,8 @@ def test_nor_are_they_beside_an_offset():
 
 def test_looking_ahead_in_noise_stops_far_short_of_half_the_measurements(monkeypatch):
     A, _, y = problem(600, 700, 0, S=1, sigma=1)
-    told, laols = [], serial.laols
-    monkeypatch.setattr(serial, "laols", lambda *a, **o: told.append(a[1]) or laols(*a, **o))
+    told, laols = [], forward.laols
+    monkeypatch.setattr(forward, "laols", lambda *a, **o: told.append(a[1]) or laols(*a, **o))
     assert recover(A, y[:, 0], "auto", "laols", L=2).support.size == 0
     assert told == [32, 52, 84]
 

@@ -12,9 +12,10 @@ from scipy.sparse.linalg import LinearOperator
 from pursuitlab import recover
 from pursuitlab.errors import DoubtfulAnswerWarning
 from pursuitlab.solvers import progress
-from pursuitlab.solvers.bayes import messages, mixture, vamp
+from pursuitlab.solvers.bayes import vamp
 from pursuitlab.solvers.bayes.adaptive import NARROW, WIDE
 from pursuitlab.solvers.bayes.spectrum import quadrature, rotated
+from pursuitlab.solvers.fast import messages, mixture
 from pursuitlab.solvers.matrix import read
 
 pytestmark = pytest.mark.filterwarnings("error::pursuitlab.errors.DoubtfulAnswerWarning")
@@ -192,7 +193,7 @@ def test_it_tells_its_progress_and_hears_ctrl_c(monkeypatch, caplog):
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(messages, "tell", interrupt)
+    monkeypatch.setattr(progress, "report", interrupt)
     with pytest.raises(KeyboardInterrupt):
         recover(A, y, "auto", "vamp")
 

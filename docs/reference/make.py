@@ -15,7 +15,7 @@ from numpydoc.docscrape import NumpyDocString
 import pursuitlab
 from pursuitlab.cli import make_parser
 from pursuitlab.problems.kinds import KINDS
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study import entries, figure_keys, schema
 
 PUBLIC = [

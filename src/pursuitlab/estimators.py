@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pursuitlab.errors import DoubtfulAnswerWarning
-from pursuitlab.solvers.kernels.rows import TIE
-from pursuitlab.solvers.measurements import too_few
+from pursuitlab.solvers.diagnostics import too_few_distinct_rows
 from pursuitlab.solvers.options import AUTO, LABELS, whole
 from pursuitlab.solvers.recovery import recover
 from pursuitlab.solvers.regression import Shifted, centred, merged, recurring, weighted
 from pursuitlab.solvers.structure import numbered
+from pursuitlab.solvers.tolerances import TIE
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
@@ -153,7 +153,7 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 X, Y, distinct = X[rows], Y[rows], np.ones(len(rows))
             else:
                 warnings.warn(UNCOUNTED, DoubtfulAnswerWarning, stacklevel=2)
-        elif K == AUTO and (doubt := too_few(len(Y), int((weights > 0).sum()))):
+        elif K == AUTO and (doubt := too_few_distinct_rows(len(Y), int((weights > 0).sum()))):
             warnings.warn(doubt, DoubtfulAnswerWarning, stacklevel=2)
 
         if not self.fit_intercept:

@@ -15,8 +15,8 @@ from pursuitlab.files.atomic import atomically
 from pursuitlab.files.stored import some
 from pursuitlab.files.write import WRITERS
 from pursuitlab.problems.matrix_file import read_labels, read_matrix, read_vectors
-from pursuitlab.solvers.algorithms import ALGORITHMS
 from pursuitlab.solvers.recovery import recover
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.terminal import StatusLine, answers_of
 
 PICTURES = (".png", ".pdf", ".svg")

@@ -10,7 +10,7 @@ from typing import Any
 
 from pursuitlab.figures.text import Label, joined
 from pursuitlab.problems import kinds
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.cell import AXES, GREEK, Cell, Method, describe, option_axis, plain
 
 ALGORITHM = "algorithm"

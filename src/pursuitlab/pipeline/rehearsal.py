@@ -24,8 +24,8 @@ from pursuitlab.problems.functions import Fault, running
 from pursuitlab.problems.matrices import is_sparse
 from pursuitlab.problems.problem import Problem, matrix_of
 from pursuitlab.problems.source import File
-from pursuitlab.solvers.algorithms import ALGORITHMS
 from pursuitlab.solvers.recovery import recover
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.cell import KNOWN, Cell, Method
 from pursuitlab.trials.children import supervised
 from pursuitlab.trials.fingerprint import functions_of

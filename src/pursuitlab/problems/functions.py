@@ -20,6 +20,7 @@ import numpy as np
 from pursuitlab.errors import UserError
 from pursuitlab.problems.code import split
 from pursuitlab.problems.watch import WATCH
+from pursuitlab.solvers import twins
 
 _modules: dict[Path, dict[str, ModuleType]] = {}  # of each folder, while another's are in use
 _current: Path | None = None
@@ -35,9 +36,10 @@ class Fault(UserError):
 
 @contextmanager
 def faults() -> Iterator[None]:
-    """Turn whatever the code inside raises into a Fault."""
+    """Run a study's code inside, and turn whatever that raises into a Fault."""
     try:
-        yield
+        with twins.always():  # so that no stored result depends on what is compiled already
+            yield
     except Fault:
         raise
     except (Exception, SystemExit) as error:

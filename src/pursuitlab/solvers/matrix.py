@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from pursuitlab.solvers.progress import tell
+from pursuitlab.solvers import progress
 
 SMALL = 1 << 17  # entries: up to here any A is made an array, as that is the fastest to solve with
 CHUNK = 1 << 19  # entries that are copied at a time
@@ -47,6 +47,13 @@ class Matrix(ABC):
     def apply(self, X: np.ndarray) -> np.ndarray:
         """Ax for each row x."""
         return self._in_parts(self._times, X * self.scale)
+
+    def apply_sparse(self, X: np.ndarray) -> np.ndarray:
+        """The same, and faster where the rows use few atoms."""
+        used = np.flatnonzero(X.any(axis=0))
+        if self.small or 16 * len(used) > self.shape[1]:  # picking is then slower than reading all
+            return self.apply(X)
+        return self.restrict(used).apply(X[:, used])
 
     def correlate(self, R: np.ndarray) -> np.ndarray:
         """Aᴴr for each row r."""
@@ -94,7 +101,7 @@ class Matrix(ABC):
         size = max(1, CHUNK // max(self.shape))
         for first in range(0, count, size):
             if first:
-                tell(f"{first:,} of {count:,} {what}")
+                progress.report(f"{first:,} of {count:,} {what}")
             yield slice(first, first + size)
 
 
@@ -236,6 +243,18 @@ def norms_of_columns(array: np.ndarray) -> np.ndarray:
         some = some[array[:, some].any(axis=0)]
         norms[some] = np.hypot.reduce(np.abs(array[:, some]), axis=0)
     return np.asarray(norms)
+
+
+def estimated_squared_norms(
+    product: Callable[[np.ndarray], np.ndarray], length: int, probes: int
+) -> np.ndarray:
+    """Hutchinson's estimate, for A's rows from `apply` or for its columns from `correlate`.
+
+    `product` takes vectors of this `length`, and is called for so many `probes`.
+    """
+    rng = np.random.default_rng(0)
+    signs = (rng.choice([-1.0, 1.0], (1, length)) for _ in range(probes))
+    return np.asarray(sum(np.abs(product(probe)[0]) ** 2 for probe in signs) / probes)
 
 
 def _dense(A: np.ndarray) -> Dense:

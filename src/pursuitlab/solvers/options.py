@@ -98,7 +98,9 @@ def _labels(name: str, value: Any, _: Sparsity) -> Any:
             f"{name} must be a block size, or a flat list with a whole number or a word for each "
             f"atom, not {reprlib.repr(value)}"
         )
-    return value if isinstance(value, list) else labels
+    if isinstance(value, list):
+        return value
+    return labels.astype(np.int64) if kind == "f" else labels
 
 
 def noise_energy(values: int) -> float:

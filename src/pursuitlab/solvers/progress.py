@@ -3,27 +3,34 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 
 log = logging.getLogger("pursuitlab.progress")
 SILENCE = 1.0  # seconds before the first line, and between lines
 
 
-class _Watch(threading.local):
-    told = 0.0
-    given_up: threading.Event | None = None
+class _State(threading.local):
+    last_line = 0.0  # its time
+    cancelled: threading.Event | None = None
+    on_step: Callable[[], None] | None = None  # `twins.py` counts steps with it
 
 
-_watch = _Watch()
+state = _State()
 
 
-def begin(given_up: threading.Event | None = None) -> None:
+def begin(cancelled: threading.Event | None = None) -> None:
     """Start a solve on this thread. Only the main one hears Ctrl-C, so others watch an event."""
-    _watch.told, _watch.given_up = time.monotonic(), given_up
+    state.last_line = time.monotonic()
+    state.cancelled = cancelled
 
 
-def tell(where: str) -> None:
-    if _watch.given_up and _watch.given_up.is_set():
+def report(where: str) -> None:
+    """Every long loop calls this at each step. At most a line a second is logged."""
+    if state.cancelled and state.cancelled.is_set():
         raise KeyboardInterrupt
-    if (now := time.monotonic()) > _watch.told + SILENCE:
-        _watch.told = now
+    if state.on_step:
+        state.on_step()
+    now = time.monotonic()
+    if now > state.last_line + SILENCE:
+        state.last_line = now
         log.info(where)

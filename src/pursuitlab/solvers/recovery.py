@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pursuitlab.solvers.algorithms import ALGORITHMS, check_complex, resolve_options
 from pursuitlab.solvers.options import AUTO, Sparsity, whole
+from pursuitlab.solvers.registry import ALGORITHMS, check_complex, resolve_options
 
 MOST_ENTRIES = 10**9  # of a sparse y, once it is dense
 
@@ -177,7 +177,7 @@ def recover(
         check_complex(algorithm, options)
     run = Run(scaled, y.reshape(M, -1) if y.ndim == 1 else y, structure, threads)
     run.apply(record, K, options, getattr(A, "dtype", float))
-    _warn(run.doubts)
+    _warn(run.warnings)
     each = 0 if y.ndim == 1 else slice(None)
     probability = None if run.probability is None else run.probability[each].T
     sets = [own for _, own in sorted(run.credible_sets.items())]
@@ -191,12 +191,14 @@ def recover(
 def fit_supports(A: Any, y: np.ndarray, supports: np.ndarray) -> tuple[Any, Any]:
     """Least squares for each column of y on its row of `supports`: x a row, and residual norms."""
     from pursuitlab.solvers import matrix
-    from pursuitlab.solvers.batch import Found
+    from pursuitlab.solvers.batch import Solutions
     from pursuitlab.solvers.driver import Run
     from pursuitlab.solvers.structure import Structure
 
     run = Run(matrix.read(A, not matrix.is_operator(A)), y, Structure(A.shape[1]))
-    run.solve(lambda batch: Found(supports[batch.signals]), precision=getattr(A, "dtype", float))
+    run.solve(
+        lambda batch: Solutions(supports[batch.signals]), precision=getattr(A, "dtype", float)
+    )
     return run.x, run.residual_norms
 
 

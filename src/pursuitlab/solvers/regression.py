@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pursuitlab.solvers.matrix import norms_of_columns
-from pursuitlab.solvers.measurements import by_chance, kinds_of, probes
+from pursuitlab.solvers.order.sample_size import equivalence_classes, probes, repeat_by_chance
 
 CONSTANT = 4  # a feature that varies by no more than so many roundings of its mean does not vary
 
@@ -49,9 +49,9 @@ class Shifted:
 
 def merged(X: Any, Y: np.ndarray, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
     """Each sample once, with the sum of its weights, and none without weight."""
-    kinds, everyone = kinds_of(Y.T), np.arange(len(Y))
+    kinds, everyone = equivalence_classes(Y.T), np.arange(len(Y))
     if kinds.max() + 1 < len(Y):  # X need not be read unless y repeats
-        kinds = kinds_of((X @ probes(X.shape[1]).T).T, kinds)
+        kinds = equivalence_classes((X @ probes(X.shape[1]).T).T, kinds)
         first = np.unique(kinds, return_index=True)[1][kinds]
         again = np.flatnonzero(first != everyone)
         differ = (X[again] != X[first[again]]).sum(axis=1) + (Y[again] != Y[first[again]]).sum(1)
@@ -65,7 +65,7 @@ def recurring(X: Any, Y: np.ndarray) -> bool:
     """Whether merged samples are of a kind that comes again by chance, as counts and answers do."""
     if any(2 * len(np.unique(y)) > len(Y) for y in Y.T):
         return False
-    return by_chance(Y.T, kinds_of((X @ probes(X.shape[1]).T).T))
+    return repeat_by_chance(Y.T, equivalence_classes((X @ probes(X.shape[1]).T).T))
 
 
 def weighted(X: Any, weights: np.ndarray) -> Any:

@@ -5,15 +5,14 @@ those are joint, and the two parts of a complex number. By default each atom is 
 pursuits choose groups by their sizes, and the convex solvers penalise the sum of those.
 """
 
-import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pursuitlab.solvers.kernels.jit import Floats, Ints, Numbers, step
-from pursuitlab.solvers.kernels.rows import largest_of_rows
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers
+from pursuitlab.solvers.ranking import largest_of_rows
 
 
 @dataclass(frozen=True)
@@ -24,17 +23,25 @@ class Structure:
     nonnegative: bool = False
 
     @property
+    def single_atoms(self) -> bool:
+        """Whether each value of x is a group of its own."""
+        return self.labels is None and not self.joint
+
+    @property
     def plain(self) -> bool:
-        return self.labels is None and not self.joint and not self.nonnegative
+        """Whether nothing is known of x but its sparsity."""
+        return self.single_atoms and not self.nonnegative
 
     def sizes(self, values: Numbers) -> Floats:
-        """Each group's norm, with a row a problem. Negative values count only if x can be so."""
-        alone = self.labels is None and not self.joint
+        """Each group's norm in the rows of `values` (S, N), as a new array with a row a problem.
+
+        Negative values count only if x can be so.
+        """
+        if self.single_atoms:
+            return np.maximum(values, 0) if self.nonnegative else np.abs(values)
         sizes = np.maximum(values, 0) if self.nonnegative else values
-        if np.iscomplexobj(sizes) or (alone and not self.nonnegative):
+        if np.iscomplexobj(sizes):
             sizes = np.abs(sizes)
-        if alone:
-            return sizes
         squares = np.einsum("tn,tn->n", sizes, sizes)[None] if self.joint else sizes**2
         if self.labels is not None:
             squares = np.array([np.bincount(self.labels, row, self.count) for row in squares])
@@ -58,7 +65,8 @@ class Structure:
 
     def only(self, X: Numbers, groups: Ints) -> Numbers:
         """One problem's X with zeros outside some groups."""
-        kept, atoms = np.zeros_like(X), self.atoms(groups)
+        atoms = self.atoms(groups)
+        kept = np.zeros_like(X)
         kept[:, atoms] = X[:, atoms]
         return kept
 
@@ -88,29 +96,3 @@ def numbered(name: str, labels: Any, N: int) -> Ints:
     if len(labels) != N:
         raise ValueError(f"{name} needs a label for each of the {N} atoms, but has {len(labels)}")
     return np.unique(labels, return_inverse=True)[1]
-
-
-@step
-def measure(values: Floats, labels: Ints, nonnegative: bool, sizes: Floats) -> None:
-    """`Structure.sizes` for kernels, which take all of a problem's real numbers in one row."""
-    for g in range(len(sizes)):
-        sizes[g] = 0.0
-    for i in range(len(values)):
-        value = max(values[i], 0.0) if nonnegative else values[i]
-        sizes[np.uint64(labels[i])] += value * value
-    for g in range(len(sizes)):
-        sizes[g] = math.sqrt(sizes[g])
-
-
-@step
-def shrink(values: Floats, by: float, labels: Ints, nonnegative: bool, sizes: Floats) -> float:
-    """Take `by` off each group's size, down to zero; return the sum of the sizes that are left."""
-    measure(values, labels, nonnegative, sizes)
-    total = 0.0
-    for g in range(len(sizes)):
-        left = max(sizes[g] - by, 0.0)
-        total, sizes[g] = total + left, left / max(sizes[g], 1e-300)
-    for i in range(len(values)):
-        value = max(values[i], 0.0) if nonnegative else values[i]
-        values[i] = value * sizes[np.uint64(labels[i])]
-    return total

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File, Source, plain, with_options
-from pursuitlab.solvers.algorithms import ALGORITHMS, resolve_options
+from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 
 ORACLE = "oracle"
 KNOWN = "known"  # as an option's value: what is true of the trial, such as its noise level

@@ -8,7 +8,7 @@ from itertools import chain
 from pursuitlab.errors import UserError, suggest
 from pursuitlab.problems.kinds import KINDS
 from pursuitlab.problems.problem import Problem
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.cell import (
     AXES,
     PRECISE_METRICS,

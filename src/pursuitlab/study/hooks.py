@@ -8,8 +8,8 @@ from pursuitlab.problems.code import signature, split
 from pursuitlab.problems.matrix_file import load_labels
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File
-from pursuitlab.solvers.algorithms import ALGORITHMS, check_complex
 from pursuitlab.solvers.options import LABELS
+from pursuitlab.solvers.registry import ALGORITHMS, check_complex
 from pursuitlab.study import values
 from pursuitlab.study.cell import FOLLOW_NOISE, ITERATION, KNOWN, ORACLE, Cell, Method
 from pursuitlab.study.entries import CONDUCT, SourceEntry

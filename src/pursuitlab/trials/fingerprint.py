@@ -23,8 +23,8 @@ from pursuitlab.problems.matrix_file import load_labels, load_matrix, load_signa
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File, Source, files_in
 from pursuitlab.problems.watch import WATCH, content, short_digest
-from pursuitlab.solvers.algorithms import ALGORITHMS, AUTO_REVISION
 from pursuitlab.solvers.options import AUTO
+from pursuitlab.solvers.registry import ALGORITHMS, AUTO_REVISION
 from pursuitlab.study.cell import Method
 from pursuitlab.trials import editions, own_methods, scoring
 

@@ -10,6 +10,7 @@ from pursuitlab.problems.block import Block, by_signal, by_snapshot, largest, pa
 from pursuitlab.problems.functions import Fault, faults
 from pursuitlab.problems.matrices import Matrix
 from pursuitlab.problems.problem import Problem
+from pursuitlab.solvers import twins
 from pursuitlab.solvers.options import AUTO
 from pursuitlab.solvers.recovery import fit_supports, recover
 from pursuitlab.study.cell import ORACLE, Method
@@ -111,5 +112,6 @@ def _oracle(problem: Problem, method: Method, A: Matrix, block: Block) -> Estima
         supports = largest(block.x, np.where(sizes > problem.M, problem.atoms, sizes))
     y = by_snapshot(block.y)
     supports = supports.repeat(len(y) // len(supports), axis=0)
-    x, residuals = fit_supports(A, y.T, supports)
+    with twins.always():
+        x, residuals = fit_supports(A, y.T, supports)
     return Estimates(by_signal(x, block.y), supports, residuals)

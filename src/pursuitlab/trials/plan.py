@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from pursuitlab.problems.problem import Problem
-from pursuitlab.solvers.algorithms import ALGORITHMS, Size
+from pursuitlab.solvers.registry import ALGORITHMS, Size
 from pursuitlab.study.cell import Cell, Method
 from pursuitlab.trials.fingerprint import digest, package_digest
 from pursuitlab.trials.shard import Shard, Store, as_tuned, choice_file, extent, extent_file

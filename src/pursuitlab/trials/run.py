@@ -14,7 +14,8 @@ import numpy as np
 from pursuitlab.errors import UserError
 from pursuitlab.problems.problem import Problem, matrix_of
 from pursuitlab.problems.source import Source
-from pursuitlab.solvers.algorithms import ALGORITHMS
+from pursuitlab.solvers import twins
+from pursuitlab.solvers.registry import ALGORITHMS, Algorithm
 from pursuitlab.study.cell import FOLLOW_NOISE, KNOWN, Cell, Method
 from pursuitlab.trials.children import supervised
 from pursuitlab.trials.editions import recording
@@ -31,16 +32,21 @@ LARGE = 4200, 32  # an N and an M at which the solvers read A by products, with 
 
 
 def compile_for(cells: Iterable[Cell], cores: int) -> None:
-    """Fill the cache of kernels, with a process for each file of solvers."""
+    """Fill the cache of kernels, with a process for each file of them."""
     files = defaultdict(list)
     for cell in cells:
         if record := ALGORITHMS.get(cell.method.name):
-            files[record.solver.partition(":")[0]].append((cell.method, cell.problem))
+            files[_kernel_file(record)].append((cell.method, cell.problem))
     processes = min(cores, len(files) or 1)
     pool = ProcessPoolExecutor(processes, get_context("spawn"), collect_garbage_rarely)
     with supervised():
         list(pool.map(_warm_up_all, files.values()))
         pool.shutdown()
+
+
+def _kernel_file(record: Algorithm) -> str:
+    twin = twins.TWINS.get(record.load())
+    return (twin.target if twin else record.solver).partition(":")[0]
 
 
 def _warm_up_all(needs: list[tuple[Method, Problem]]) -> None:

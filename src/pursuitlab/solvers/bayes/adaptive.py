@@ -9,18 +9,18 @@
 import numpy as np
 from scipy.special import entr
 
-from pursuitlab.solvers.algorithms import BY_STRIDES
-from pursuitlab.solvers.batch import Batch, Found
-from pursuitlab.solvers.bayes.messages import Messages, Pace
-from pursuitlab.solvers.bayes.mixture import single
+from pursuitlab.solvers.arrays import Floats, Ints
+from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.bayes.second_opinion import Fitted, fitted, likeliest, sounder
 from pursuitlab.solvers.bayes.spectrum import MOST_ROWS, outlined, rotated
-from pursuitlab.solvers.greedy.serial import laols
-from pursuitlab.solvers.kernels.jit import Floats, Ints
-from pursuitlab.solvers.kernels.rows import RESIDUAL_TIE
-from pursuitlab.solvers.measurements import measurements
+from pursuitlab.solvers.fast.messages import Messages, Pace
+from pursuitlab.solvers.fast.mixture import single
+from pursuitlab.solvers.greedy.laols import laols
 from pursuitlab.solvers.options import SHORTLIST
-from pursuitlab.solvers.unknown_k import choose_k
+from pursuitlab.solvers.order.sample_size import sample_size
+from pursuitlab.solvers.order.search import choose_k
+from pursuitlab.solvers.registry import BY_STRIDES
+from pursuitlab.solvers.tolerances import RSS_TIE
 
 WIDE = np.array([(1.0, 0.0, 1.0)])
 NARROW = [np.array([(1 / len(signs), mu, 0.02) for mu in signs]) for signs in ([1], [-1], [1, -1])]
@@ -30,17 +30,24 @@ RESTLESS = 0.1  # an unrest past which a run's evidence means nothing
 HANDICAP = 2.0
 
 
-def adaptive(batch: Batch, K: int | None) -> Found:
-    def pursue(some: Batch, count: int) -> Found:
-        return laols(some, count, K or min(count, SHORTLIST), None, "omp", 0 * some.norms)
+def adaptive(batch: Batch, K: int | None) -> Solutions:
+    def pursue(some: Batch, count: int) -> Solutions:
+        return some.solve(
+            laols,
+            count,
+            L=K or min(count, SHORTLIST),
+            depth=None,
+            lookahead="omp",
+            tol=0 * some.norms,
+        )
 
-    A, N, (M, seen) = batch.A, batch.A.shape[1], measurements(batch)
+    A, N, (M, seen) = batch.A, batch.A.shape[1], sample_size(batch)
     supports = (pursue(batch, K) if K else choose_k(batch, pursue, BY_STRIDES)).supports
     assert supports is not None
     greedy = fitted(batch, supports)
-    open_ = (greedy.left > RESIDUAL_TIE) & (greedy.sizes < np.minimum(M, N)) & batch.c.any(axis=1)
+    open_ = (greedy.left > RSS_TIE) & (greedy.sizes < np.minimum(M, N)) & batch.c.any(axis=1)
     if not len(unsure := np.flatnonzero(open_)):
-        return Found(supports)
+        return Solutions(supports)
 
     batch, greedy = batch.take(unsure), Fitted._make(values[unsure] for values in greedy)
     spectrum = rotated(A, single) if min(A.shape) <= MOST_ROWS else outlined(A, float)
@@ -63,7 +70,7 @@ def adaptive(batch: Batch, K: int | None) -> Found:
     chosen = sounder(M, mean, own, greedy, least < rival)
     supports = np.pad(supports, [(0, 0), (0, len(chosen.T) - len(supports.T))], constant_values=-1)
     supports[unsure] = chosen
-    return Found(supports)
+    return Solutions(supports)
 
 
 def _support_surprise(M: Floats, N: int, k: Ints, noise: Floats) -> Floats:

@@ -15,11 +15,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr, softmax
 
+from pursuitlab.solvers import progress
+from pursuitlab.solvers.arrays import Floats, Ints
 from pursuitlab.solvers.batch import Batch
-from pursuitlab.solvers.bayes.messages import Guess, Messages, Pace
-from pursuitlab.solvers.bayes.mixture import single
-from pursuitlab.solvers.bayes.ridge import EMPTY
-from pursuitlab.solvers.bayes.sampler import (
+from pursuitlab.solvers.bayes.spectrum import MOST_ROWS, rotated
+from pursuitlab.solvers.fast.gram import Gram, gram_of
+from pursuitlab.solvers.fast.messages import Guess, Messages, Pace
+from pursuitlab.solvers.fast.mixture import single
+from pursuitlab.solvers.fast.ridge import EMPTY
+from pursuitlab.solvers.fast.rows import largest_of_rows
+from pursuitlab.solvers.fast.sampler import (
     CONTRAST,
     EITHER_SIGN,
     NEGATIVE,
@@ -32,12 +37,7 @@ from pursuitlab.solvers.bayes.sampler import (
     Signal,
     run,
 )
-from pursuitlab.solvers.bayes.spectrum import MOST_ROWS, rotated
-from pursuitlab.solvers.fits import fit
-from pursuitlab.solvers.kernels.dictionary import Dictionary
-from pursuitlab.solvers.kernels.jit import Floats, Ints
-from pursuitlab.solvers.kernels.rows import RESIDUAL_TIE, largest_of_rows
-from pursuitlab.solvers.progress import tell
+from pursuitlab.solvers.tolerances import RSS_TIE
 
 SWEEPS = 3  # in a stage, and in the burn-in before the first
 STAGES = (4, 3, 2, 2, 2, 2)  # how many chains run in each: those that were likeliest in the last
@@ -78,17 +78,15 @@ class Posterior(NamedTuple):
 
 def find_starts(batch: Batch, signals: list[Signal], greedy: Ints) -> list[list[Start]]:
     """For all signals at once, so that the rotated copy of A is gone before the sampling."""
-    A, D, starts = batch.A, batch.D, []
-    spectrum = rotated(A, single) if min(2 * D.N, MOST_ROWS) >= D.M else None
-    for signal, support, x, left in zip(signals, greedy, *fit(batch, greedy), strict=True):
-        messages = spectrum and Messages(A, spectrum, signal.y[None, : D.M], np.array([signal.M]))
-        starts.append(_starts(D, signal, messages, _pursued(signal, support, x, left)))
+    A, G, starts = batch.A, gram_of(batch.gram), []
+    spectrum = rotated(A, single) if min(2 * G.N, MOST_ROWS) >= G.M else None
+    for signal, support, x, left in zip(signals, greedy, *batch.fit(greedy), strict=True):
+        messages = spectrum and Messages(A, spectrum, signal.y[None, : G.M], np.array([signal.M]))
+        starts.append(_starts(G, signal, messages, _pursued(signal, support, x, left)))
     return starts
 
 
-def _starts(
-    D: Dictionary, signal: Signal, messages: Messages | None, pursued: Chain
-) -> list[Start]:
+def _starts(G: Gram, signal: Signal, messages: Messages | None, pursued: Chain) -> list[Start]:
     """A pursuit's support, and the answers of message passing under three shapes of prior."""
     greedy, slots = pursued.atoms, len(pursued.atoms)
     if messages is None:
@@ -98,7 +96,7 @@ def _starts(
     def start(shape: int) -> Start:
         up, mu, v = SHAPES[shape, 0], np.sqrt(1 - SHAPES[shape, 1]), SHAPES[shape, 1]
         peaks = np.array([row for row in ((up, mu, v), (1 - up, -mu, v)) if row[0]])
-        limits = (1, min(D.M, D.N) / 2) if signal.free else (min(K, D.N / 2),) * 2
+        limits = (1, min(G.M, G.N) / 2) if signal.free else (min(K, G.N / 2),) * 2
         guess = Guess(*(rows[0] for rows in messages.run(peaks, K, limits, PACE)))
         if not (np.isfinite(guess.mean).all() and guess.power < DIVERGED):
             return Start(pursued._replace(belief=pursued.belief._replace(shape=shape)), None)
@@ -119,24 +117,27 @@ def sample(
     one: Batch, sampler: Sampler, signal: Signal, starts: list[Start], pinned: Ints
 ) -> Posterior | Ints:
     """The posterior, or a support that leaves no residual as soon as a chain finds one."""
-    D, rng = one.D, np.random.default_rng(0)  # the same for every signal, wherever it is in a batch
+    G, rng = (
+        gram_of(one.gram),
+        np.random.default_rng(0),
+    )  # the same for every signal, wherever it is in a batch
     if len(pinned):
         starts = [Start(_with(pinned, start.chain), None) for start in starts]
-    chains = [run(D, sampler, signal, own.chain, SWEEPS, rng, learn=False)[0] for own in starts]
+    chains = [run(G, sampler, signal, own.chain, SWEEPS, rng, learn=False)[0] for own in starts]
     running = list(range(len(chains)))
     stages: list[Stage] = []
     for turn, count in enumerate(STAGES):
         leader, thaw = chains[running[0]], THAWS.get(turn, np.inf)
         if leader.belief.power > FROZEN * thaw * leader.belief.noise:
             warm = leader._replace(belief=leader.belief._replace(noise=leader.belief.power / thaw))
-            chains.append(run(D, sampler, signal, warm, SWEEPS, rng, learn=False)[0])
+            chains.append(run(G, sampler, signal, warm, SWEEPS, rng, learn=False)[0])
             starts, running[1] = [*starts, starts[running[0]]], len(chains) - 1
         for i in running[:count]:
-            tell(f"{len(stages) * SWEEPS} of {sum(STAGES) * SWEEPS} sweeps of bayes")
-            chains[i], density, trail = run(D, sampler, signal, chains[i], SWEEPS, rng)
+            progress.report(f"{len(stages) * SWEEPS} of {sum(STAGES) * SWEEPS} sweeps of bayes")
+            chains[i], density, trail = run(G, sampler, signal, chains[i], SWEEPS, rng)
             if _is_exact(one, signal, chains[i]):
                 return chains[i].atoms
-            chance, mean = sampler.chance[: D.N].copy(), sampler.mean[: D.N].copy()
+            chance, mean = sampler.chance[: G.N].copy(), sampler.mean[: G.N].copy()
             entropy = (entr(chance) + entr(np.maximum(1 - chance, 0))).sum()
             evidence = np.nan_to_num(density + ENTROPY * entropy, nan=-1e300, neginf=-1e300)
             stages.append(Stage(i, evidence, chance, mean, chains[i].belief.noise, trail))
@@ -158,7 +159,7 @@ def _with(pinned: Ints, chain: Chain) -> Chain:
 def _is_exact(one: Batch, signal: Signal, chain: Chain) -> bool:
     if chain.belief.noise * signal.M > QUIET or (chain.atoms != EMPTY).sum() >= signal.M:
         return False  # any M atoms fit
-    return bool(fit(one, chain.atoms[None])[1][0] <= RESIDUAL_TIE)
+    return bool(one.fit(chain.atoms[None])[1][0] <= RSS_TIE)
 
 
 def luck(M: int, N: int, k: int) -> float:

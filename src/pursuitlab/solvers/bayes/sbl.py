@@ -15,13 +15,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import cholesky, qr, solve_triangular
 
-from pursuitlab.solvers import memory
-from pursuitlab.solvers.algorithms import AT_ONCE
-from pursuitlab.solvers.batch import Batch, Found
-from pursuitlab.solvers.fits import fit, residuals
-from pursuitlab.solvers.kernels.jit import Floats, Ints, Numbers
-from pursuitlab.solvers.progress import tell
-from pursuitlab.solvers.unknown_k import choose_k
+from pursuitlab.solvers import memory, progress
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers
+from pursuitlab.solvers.batch import Batch, Solutions
+from pursuitlab.solvers.order.search import choose_k
+from pursuitlab.solvers.registry import AT_ONCE
 
 ROUNDS, UPDATES = 50, 5000  # the most of all three steps, and of updates in each
 FIRST_NOISE, LEAST_NOISE = 0.1, 1e-24  # as shares of ‖y‖²
@@ -30,18 +28,18 @@ SETTLED = 1e-3  # the relative change of each γ, times the share of its values 
 PRUNED = 1e-6  # a group is dropped for the round once that share is below this
 
 
-def sbl(batch: Batch, K: int | None, estimate: str) -> Found:
+def sbl(batch: Batch, K: int | None, estimate: str) -> Solutions:
     M, N = batch.A.shape
-    memory.require(6 * M * N * batch.Y.itemsize, "sbl, which keeps dense copies of A,")
+    memory.require(6 * M * N * batch.padded_y.itemsize, "sbl, which keeps dense copies of A,")
     A = batch.A.columns(np.arange(N)).T
     supports = np.full((len(batch), K or batch.structure.count), -1)
-    x = np.zeros((len(batch.Y), N), batch.Y.dtype)
+    x = np.zeros((len(batch.padded_y), N), batch.padded_y.dtype)
     for n in range(len(batch)):
         if (one := batch.take(np.array([n]))).c.any():
             groups, x[batch.rows(n)] = _solve(one, A, K)
             supports[n, : len(groups)] = groups
     width = K or max(1, (supports >= 0).sum(axis=1).max())
-    return Found(supports[:, :width], x if estimate == "mean" else None)
+    return Solutions(supports[:, :width], x if estimate == "mean" else None)
 
 
 def _solve(one: Batch, A: Numbers, K: int | None) -> tuple[Ints, Numbers]:
@@ -52,19 +50,19 @@ def _solve(one: Batch, A: Numbers, K: int | None) -> tuple[Ints, Numbers]:
     levels = [FIRST_NOISE / Y.size]
     for _ in range(ROUNDS):
         gamma, mean, settled = learn(A, Y, labels, gamma, levels[-1])
-        latest = replace(one, doubts=[])  # only the last round's doubts are of the answer
+        latest = replace(one, warnings=[])  # only the last round's doubts are of the answer
         groups = _first(latest, rank(A, labels, gamma, levels[-1], mean), K)
-        left = fit(one, groups)[1][0] * M / max(M - len(structure.atoms(groups)), 1)
+        left = one.fit(groups)[1][0] * M / max(M - len(structure.atoms(groups)), 1)
         noise = max(left, LEAST_NOISE) / Y.size
         if np.isclose(levels, noise, SAME_NOISE, 0).any():
             break
         levels.append(noise)
         gamma = gamma + noise  # a group that the last level hid gets another chance
-    one.doubts += latest.doubts
+    one.warnings += latest.warnings
     if not settled or len(levels) > ROUNDS:
-        one.doubt("sbl has not converged, so its answer may be wrong: compare it with omp's")
+        one.warn("sbl has not converged, so its answer may be wrong: compare it with omp's")
     for k in range((groups >= 0).sum(), K or 0):  # OMP's steps make up the number
-        scores = one.A.correlate(residuals(one, fit(one, groups)[0]))
+        scores = one.A.correlate(one.residuals(one.fit(groups)[0]))
         groups[0, k] = structure.strongest(scores, 1, groups[0, :k])[0, 0]
         if groups[0, k] < 0:
             break
@@ -74,8 +72,8 @@ def _solve(one: Batch, A: Numbers, K: int | None) -> tuple[Ints, Numbers]:
 def _first(one: Batch, ranked: Ints, K: int | None) -> Ints:
     """The first K groups as a row, which ends in -1s if they are too few. None chooses K."""
 
-    def first(_: Batch, count: int) -> Found:
-        return Found(np.append(ranked, np.full(count, -1))[None, :count])
+    def first(_: Batch, count: int) -> Solutions:
+        return Solutions(np.append(ranked, np.full(count, -1))[None, :count])
 
     groups = (first(one, K) if K else choose_k(one, first, AT_ONCE)).supports
     assert groups is not None
@@ -89,7 +87,7 @@ def learn(
     sizes, atoms, settled = np.bincount(labels), np.arange(A.shape[1]), False
     B, Z, X = A, Y, np.zeros((len(atoms), Y.shape[1]), Y.dtype)
     for update in range(UPDATES):
-        tell(f"update {update:,} of sbl, with {len(atoms):,} atoms left")
+        progress.report(f"update {update:,} of sbl, with {len(atoms):,} atoms left")
         if (n := len(atoms)) < 0.7 * len(B):  # only the span of the atoms matters
             B, Z = np.hsplit(qr(np.hstack([B, Z]), mode="r")[0][:n], [n])
         owners = labels[atoms]
@@ -122,7 +120,7 @@ def rank(A: Numbers, labels: Ints, gamma: Floats, noise: float, mean: Numbers) -
     L = np.linalg.inv(_root(A[:, atoms] * scale, noise))
     covariance, x, order = L @ L.conj().T, mean[atoms] / scale[:, None], []
     while len(owners):
-        tell(f"ranking {len(owners):,} atoms")
+        progress.report(f"ranking {len(owners):,} atoms")
         losses = np.bincount(owners, _energies(x) / np.abs(covariance.diagonal()))
         order.append(owners[losses[owners].argmin()])
         out, stay = owners == order[-1], owners != order[-1]

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers
 from pursuitlab.solvers.batch import Batch
-from pursuitlab.solvers.fits import fit
-from pursuitlab.solvers.kernels.jit import Floats, Ints, Numbers
-from pursuitlab.solvers.kernels.rows import EXACT
+from pursuitlab.solvers.tolerances import EXACT_RSS
 
 WORTH = 2.0  # nats that a further atom must gain
 
@@ -27,8 +26,8 @@ class Fitted(NamedTuple):
 
 
 def fitted(batch: Batch, supports: Ints) -> Fitted:
-    x, left = fit(batch, supports)
-    return Fitted(supports, x, np.maximum(left, EXACT))
+    x, left = batch.fit(supports)
+    return Fitted(supports, x, np.maximum(left, EXACT_RSS))
 
 
 def likeliest(mean: Numbers, chance: Floats, K: int | None, most: int) -> Ints:

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.kernels.jit import Floats, Ints, Numbers
-from pursuitlab.solvers.kernels.rows import new_rows
+from pursuitlab.solvers import progress
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers, new_rows
 from pursuitlab.solvers.matrix import CHUNK, Matrix
-from pursuitlab.solvers.progress import tell
 
 MOST_ROWS = 4096  # that are rotated, as that takes their eigenvectors
 LANCZOS_STEPS = 60
@@ -40,7 +39,7 @@ def rotated(A: Matrix, dtype: Any, order: Ints | None = None) -> Spectrum:
     parts = np.array_split(np.arange(N), 1 + M * N // CHUNK)
     energies, U = np.linalg.eigh(sum(B.T @ B.conj() for B in map(A.columns, parts)))
     for part in parts:
-        tell("rotating A")
+        progress.report("rotating A")
         rows[:, part] = (A.columns(order[part]).conj() @ U).T
     return Spectrum(np.maximum(energies, 0), np.ones(M), rows, U)
 
@@ -73,7 +72,7 @@ def quadrature(there: Callable[..., Any], back: Callable[..., Any], v: Numbers) 
     v, last, beside = v[None] / norm, np.zeros_like(v), [0.0]
     diagonal: list[float] = []
     while len(diagonal) < LANCZOS_STEPS:
-        tell("outlining the spectrum of A")
+        progress.report("outlining the spectrum of A")
         w = back(there(v))
         diagonal.append(np.vdot(v, w).real)
         w -= diagonal[-1] * v + beside[-1] * last
@@ -92,7 +91,7 @@ def solve(
     from scipy.sparse.linalg import LinearOperator, cg
 
     def times(z: Numbers) -> Numbers:
-        tell("passing messages")
+        progress.report("passing messages")
         return A.apply(width * A.correlate(z[None]))[0] + noise * z
 
     M, least = len(r), np.min(width) * spectrum.energies.min() + noise

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.kernels.jit import Floats, Ints
+from pursuitlab.solvers.arrays import Floats, Ints
 from pursuitlab.solvers.matrix import CHUNK, Matrix
 
 CREDIBLE = 0.95

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from pursuitlab.solvers.algorithms import BY_STRIDES
-from pursuitlab.solvers.batch import Batch, Found
-from pursuitlab.solvers.bayes.messages import Messages, Pace
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers
+from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.bayes.second_opinion import Fitted, fitted, likeliest, sounder
 from pursuitlab.solvers.bayes.spectrum import outlined, rotated
-from pursuitlab.solvers.kernels.jit import Floats, Ints, Numbers
-from pursuitlab.solvers.kernels.rows import RESIDUAL_TIE
-from pursuitlab.solvers.matrix import Dense, Matrix
-from pursuitlab.solvers.measurements import measurements, probed
-from pursuitlab.solvers.pruning import Judge
+from pursuitlab.solvers.fast.messages import Messages, Pace
+from pursuitlab.solvers.matrix import Dense, Matrix, estimated_squared_norms
+from pursuitlab.solvers.order.pruning import Pruner
+from pursuitlab.solvers.order.sample_size import sample_size
+from pursuitlab.solvers.order.search import choose_k, plain_omp
+from pursuitlab.solvers.registry import BY_STRIDES
 from pursuitlab.solvers.structure import numbered
-from pursuitlab.solvers.unknown_k import choose_k, plain_omp
+from pursuitlab.solvers.tolerances import RSS_TIE
 
 SHAPE = np.array([(0.6, 0, 0.3), (0.3, 0, 1.2), (0.1, 0, 4.6)])  # the prior that it starts from
 # Each is for the signals that the one before leaves restless. The last is only for an A that is
@@ -30,14 +30,14 @@ MOST_PRUNED = 500  # atoms, each of which costs an operator two products
 MOST_COPIED = 1 << 22  # values of a dense A
 
 
-def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Found:
+def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
     A, (M, N) = batch.A, batch.A.shape
     cheap = A.small or (isinstance(A, Dense) and min(M, N) * N <= MOST_COPIED)
     mean, chance, settled, measured = _posterior(batch, K, bands, cheap)
     supports = likeliest(mean, chance, K, min(M, N))
     if cheap or estimate == "fit":
         if not K and supports.shape[1] <= MOST_PRUNED:  # a learnt prior can take noise for atoms
-            supports = Judge(batch).prune(supports).supports
+            supports = Pruner(batch).prune(supports).supports
         own = fitted(batch, supports)
         if cheap or not settled.all() or _misleads(batch, mean, own):
             auto = partial(choose_k, solve=plain_omp, attempts=BY_STRIDES, is_omp=True)
@@ -45,19 +45,19 @@ def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Found:
             assert pursued is not None
             supports = sounder(measured, mean, own, fitted(batch, pursued), settled)
             own = fitted(batch, supports)
-        exact = (own.left <= RESIDUAL_TIE) & (own.sizes < measured)
+        exact = (own.left <= RSS_TIE) & (own.sizes < measured)
         mean[exact], chance[exact], settled[exact] = own.x[exact], own.x[exact] != 0, True
     if not settled.all():
-        batch.doubt(
+        batch.warn(
             "vamp's messages did not settle, as happens where atoms are much alike. Its mean and "
             "its probabilities may be wrong, and a fit is that of OMP: try bayes, laols or lasso"
         )
-    return Found(supports, mean if estimate == "mean" else None, chance)
+    return Solutions(supports, mean if estimate == "mean" else None, chance)
 
 
 def _posterior(batch: Batch, K: int | None, bands: Any, cheap: bool) -> tuple[Any, ...]:
     """Each atom's mean and chance; whether each signal settled, and its real measurements."""
-    (M, N), (counts, seen) = batch.A.shape, measurements(batch)
+    (M, N), (counts, seen) = batch.A.shape, sample_size(batch)
     Y, measured = batch.y * seen, counts.astype(float)
     labels = np.zeros(N, int) if bands is None else numbered("bands", bands, N)
     order, edges = np.argsort(labels, kind="stable"), np.append(0, np.bincount(labels).cumsum())
@@ -86,14 +86,14 @@ def _uneven(A: Matrix, labels: Ints) -> bool:
     sizes = np.bincount(labels)
     if len(sizes) == 1 or sizes.min() < FEWEST:
         return False
-    energies = probed(A.correlate, A.shape[0], 1)
+    energies = estimated_squared_norms(A.correlate, A.shape[0], 1)
     shares = np.bincount(labels, energies) / sizes / max(energies.mean(), 1e-300)
     return bool((np.abs(shares - 1) > 0.2 + 5 * np.sqrt(2 / sizes)).any())
 
 
 def _levelling(A: Matrix) -> Floats:
     """What brings each column near to unit norm, as the messages need."""
-    energies = probed(A.correlate, A.shape[0], PROBES)
+    energies = estimated_squared_norms(A.correlate, A.shape[0], PROBES)
     return 1 / np.sqrt(np.where(energies > 1e-20, energies, np.inf))
 
 
@@ -101,4 +101,4 @@ def _misleads(batch: Batch, mean: Numbers, own: Fitted) -> bool:
     """Whether a fit strays further from the mean, or from y, than it would on unlike atoms."""
     thin, r = np.where(own.x == 0, mean, 0), batch.y - batch.A.apply(mean)
     size, strayed, omitted, left = (np.vecdot(V, V).real for V in (mean, own.x - mean, thin, r))
-    return bool(((strayed > size / 2) | (own.left > 3 * (left + omitted) + RESIDUAL_TIE)).any())
+    return bool(((strayed > size / 2) | (own.left > 3 * (left + omitted) + RSS_TIE)).any())

@@ -3,8 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
+from pursuitlab.solvers.arrays import Numbers
 from pursuitlab.solvers.convex.duality import Program, without_near_zeros
-from pursuitlab.solvers.kernels.jit import Numbers
 
 
 def solve(program: Program) -> tuple[Numbers, Numbers]:

@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pursuitlab.solvers import progress
+from pursuitlab.solvers.arrays import Floats, Numbers
 from pursuitlab.solvers.batch import Batch
-from pursuitlab.solvers.kernels.dictionary import RANK_TOLERANCE
-from pursuitlab.solvers.kernels.jit import Floats, Numbers
-from pursuitlab.solvers.kernels.rows import TIE
-from pursuitlab.solvers.progress import tell
+from pursuitlab.solvers.tolerances import RANK_TOLERANCE, TIE
 
 # An interior point only nears zero. At the solution xⱼ is zero or 1 - |aⱼᴴu| is, so xⱼ counts as
 # zero where it is less than this share of the other.
@@ -71,13 +70,13 @@ def solve_each(
     What of y lies outside A's range counts against the bound. If it is more than the bound, no x
     comes that close, and x is the best fit of least ℓ₁ norm: where the homotopy ends.
     """
-    columns = batch.A.columns(np.arange(batch.A.shape[1])).astype(batch.Y.dtype, copy=False)
+    columns = batch.A.columns(np.arange(batch.A.shape[1])).astype(batch.padded_y.dtype, copy=False)
     U, values, V = np.linalg.svd(columns.T, full_matrices=False)
     rank = np.count_nonzero(values > RANK_TOLERANCE * values[0])
     U, A = U[:, :rank], values[:rank, None] * V[:rank]
     X, gaps = np.zeros_like(batch.c), np.zeros(len(batch))
     for s, y in enumerate(batch.y):
-        tell(f"signal {batch.signals[s]:,}")
+        progress.report(f"signal {batch.signals[s]:,}")
         inside = y @ U.conj()
         spare = bound[s] - np.linalg.norm(y - U @ inside) ** 2
         program = Program(A, inside, lam[s], math.sqrt(max(spare, 0.0)))

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve
 
+from pursuitlab.solvers import progress
+from pursuitlab.solvers.arrays import Floats, Numbers
 from pursuitlab.solvers.convex.duality import Program, without_near_zeros
-from pursuitlab.solvers.kernels.jit import Floats, Numbers
-from pursuitlab.solvers.progress import tell
 
 AIM = 1e-9  # the gap at which to stop
 MOST_STEPS = 60
@@ -76,7 +76,7 @@ def solve(program: Program) -> tuple[Numbers, Numbers]:
         x = without_near_zeros(primal.tail, dual.tail)
         if (gap := program.gap(x, u)) < least:
             best, least = (x, u), gap
-        tell(f"a duality gap of {least:.0e}")
+        progress.report(f"a duality gap of {least:.0e}")
         if least <= AIM:
             break
         try:

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from pursuitlab.solvers import memory
-from pursuitlab.solvers.batch import Batch, Found
+from pursuitlab.solvers.arrays import Floats, Numbers
+from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.convex import working_set
 from pursuitlab.solvers.convex.duality import solve_each
 from pursuitlab.solvers.convex.paths import by_homotopy
-from pursuitlab.solvers.kernels.jit import Floats, Numbers
 from pursuitlab.solvers.matrix import Dense, Operator
 from pursuitlab.solvers.options import noise_energy
 
@@ -22,13 +22,13 @@ MOST_DENSE = 256 << 20  # bytes that an exact method may take for an A that is n
 STEPS = 20_000  # of the proximal loop, where no exact method can take over; ten times that if small
 
 
-def bpdn(batch: Batch, K: int, sigma: Floats, solver: str, debias: bool) -> Found:
+def bpdn(batch: Batch, K: int, sigma: Floats, solver: str, debias: bool) -> Solutions:
     """min ‖x‖₁ with ‖y - Ax‖² ≤ σ²(M + 2√(2M)); basis pursuit where σ = 0."""
     bound = sigma**2 * noise_energy(batch.y.size // len(batch))
     return _found(batch, _solve(batch, 0 * bound, bound, solver), K, debias)
 
 
-def lasso(batch: Batch, K: int, lam: Floats, variant: str, solver: str, debias: bool) -> Found:
+def lasso(batch: Batch, K: int, lam: Floats, variant: str, solver: str, debias: bool) -> Solutions:
     """min ½‖y - Ax‖² + λ‖x‖₁. The variant "lars" never drops an atom from the path."""
     lam = lam * (batch.A.common_scale or 1.0)
     if variant == "lars":
@@ -37,8 +37,8 @@ def lasso(batch: Batch, K: int, lam: Floats, variant: str, solver: str, debias: 
     return _found(batch, _solve(batch, lam, 0 * lam, solver), K, debias)
 
 
-def _found(batch: Batch, X: Numbers, K: int, debias: bool) -> Found:
-    return Found(batch.structure.strongest(X, K)) if debias else Found(x=X)
+def _found(batch: Batch, X: Numbers, K: int, debias: bool) -> Solutions:
+    return Solutions(batch.structure.strongest(X, K)) if debias else Solutions(x=X)
 
 
 def _solve(batch: Batch, lam: Floats, bound: Floats, solver: str) -> Numbers:
@@ -52,7 +52,7 @@ def _solve(batch: Batch, lam: Floats, bound: Floats, solver: str) -> Numbers:
         return _exactly(batch, lam, bound, solver)
     exact = batch.structure.plain and (isinstance(A, Dense) or room <= MOST_DENSE)
     exact = exact and memory.fits(room)
-    if exact and not np.iscomplexobj(batch.Y) and (A.small or batch.has_gram):
+    if exact and not np.iscomplexobj(batch.padded_y) and (A.small or batch.gram.is_whole):
         return _exactly(batch, lam, bound, solver)
 
     X, gaps = np.zeros_like(batch.c), np.full(len(batch), np.inf)
@@ -70,12 +70,12 @@ def _solve(batch: Batch, lam: Floats, bound: Floats, solver: str) -> Numbers:
 
 def _room(batch: Batch, solver: str) -> float:
     """The most bytes that an exact method takes: so many copies of A, and square matrices."""
-    copies = 40 if solver == "cvxpy" else 6 if np.iscomplexobj(batch.Y) else 1
-    return copies * (math.prod(batch.A.shape) + min(batch.A.shape) ** 2) * batch.Y.itemsize
+    copies = 40 if solver == "cvxpy" else 6 if np.iscomplexobj(batch.padded_y) else 1
+    return copies * (math.prod(batch.A.shape) + min(batch.A.shape) ** 2) * batch.padded_y.itemsize
 
 
 def _exactly(batch: Batch, lam: Floats, bound: Floats, solver: str) -> Numbers:
-    if solver != "cvxpy" and not np.iscomplexobj(batch.Y):
+    if solver != "cvxpy" and not np.iscomplexobj(batch.padded_y):
         return by_homotopy(batch, lam, bound, drops=True)
     # These two are slow to import.
     if solver == "cvxpy":
@@ -89,7 +89,7 @@ def _exactly(batch: Batch, lam: Floats, bound: Floats, solver: str) -> Numbers:
 
 def _vouch(batch: Batch, gaps: Floats, most: float) -> None:
     if unproven := np.count_nonzero(~(gaps <= most)):
-        batch.doubt(
+        batch.warn(
             f"{unproven} of {len(gaps)} convex solutions are not certain: the duality gap is up to "
             f"{gaps.max():.0e}, where {most:.0e} is asked. A may be too ill-conditioned, or the "
             "solution far from sparse: give a larger `sigma` or `lam`"

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from pursuitlab.solvers.arrays import Numbers
 from pursuitlab.solvers.batch import Batch
 from pursuitlab.solvers.convex.duality import relative_gap
-from pursuitlab.solvers.fits import FINE, refit
-from pursuitlab.solvers.kernels.jit import Numbers
-from pursuitlab.solvers.kernels.proximal import EXCESS, Descent
+from pursuitlab.solvers.fast.proximal import EXCESS, Descent
 from pursuitlab.solvers.matrix import Dense, Operator
+from pursuitlab.solvers.problem import Fit
 
 FEWEST = 40  # atoms that may join at once, however small the support is
 NEAR = 0.9  # as a share of λ
@@ -129,7 +129,9 @@ class Lasso:
 
     def _project(self) -> Numbers:
         """Start again from a best fit of y, and return that fit, which all others share."""
-        self.x = refit(self.batch, np.arange(self.structure.count), self.x, FINE)[0]
+        self.x = (
+            self.batch.problem(0).fit(np.arange(self.structure.count), Fit(0, self.x, 0, 0), True).x
+        )
         y = self.A.apply(self.x)
         if self.structure.nonnegative:  # no best fit can use an atom that would have to be negative
             self.A = self.A.without((self.A.correlate(self.batch.y - y) < -1e-9).all(axis=0))

@@ -1,1 +1,1 @@
-"""Pursuits: those that add an atom at a time, and those that revise a whole support."""
+"""The pursuits, a file for each, step by step as their papers print them."""

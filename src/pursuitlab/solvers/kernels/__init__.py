@@ -1,1 +1,0 @@
-"""What several families of solvers stand on: compiling, vectors, rows, G and fits."""

@@ -1,0 +1,1 @@
+"""Model order selection: how K = "auto" chooses the number of atoms."""

@@ -1,0 +1,270 @@
+"""All that there is to know of each algorithm. Light enough to import while planning a study."""
+
+import math
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from pursuitlab.errors import suggest
+from pursuitlab.solvers.options import (
+    AUTO,
+    GROUPS,
+    JOINT,
+    LABELS,
+    LAM,
+    SCALING,
+    SHORTLIST,
+    SIGMA,
+    STEPS,
+    STRUCTURE,
+    TOL,
+    UP_TO_K,
+    Option,
+    Sparsity,
+    choice,
+    number,
+    switch,
+)
+
+Options = Mapping[str, Any]
+
+
+class Size(NamedTuple):
+    N: int
+    M: int
+    K: int
+    clean: bool = False
+    complex: bool = False
+
+
+class Attempts(NamedTuple):
+    """The values of K that "auto" tries in turn."""
+
+    first: float
+    factor: float = 2
+    share: float = 1 / 2  # of M, the most: past a half, two supports can fit the same y
+    # Many equal atoms look like noise until most are found. While much of y is unexplained, K rises
+    # until it is this far above three times the atoms kept.
+    patience: float = math.inf
+    on_operators: float = math.inf  # the most, where each atom takes products of its own
+
+    def sizes(self, M: int, N: int) -> list[int]:
+        most = N if N < M else max(1, int(self.share * M))
+        sizes = [int(min(self.first, most))]
+        while sizes[-1] < most:
+            sizes.append(min(math.ceil(sizes[-1] * self.factor), most))
+        return sizes
+
+
+BY_STRIDES = Attempts(32, 1.6, patience=64, on_operators=1500)  # where spare atoms do no harm
+BY_STEPS = Attempts(4, 1.25, patience=128)  # for those that need a K near the truth
+AT_ONCE = Attempts(math.inf)  # for those whose work does not depend on K
+AUTO_REVISION = 1  # as an algorithm's revision, for all results under K = "auto"
+
+
+class Algorithm(NamedTuple):
+    label: str
+    solver: str  # "module:function" in this folder; problem.py says what it takes and returns
+    # Raised with any change of results, so that old shards are not reused. A test pins it.
+    revision: int
+    # Rough, for one signal: the rows of N values that it reads, and the work that a whole G would
+    # save it, in rows of G.
+    cost: Callable[[Size, Options], tuple[float, float]]
+    options: Mapping[str, Option] = {}
+    conflict: Callable[[Options], str | None] = lambda _: None  # among its options
+    complex: bool = True  # whether it has a complex form
+    real_only: Mapping[str, Any] = {}  # options, each with a value that has none
+    attempts: Attempts = BY_STRIDES  # for K = "auto"
+    copies: float = 0  # of A that it holds as a dense array, whatever A is
+    chooses_k: bool = False  # if so, K = "auto" reaches the solver as None
+    uses_k: Callable[[Options], bool] = lambda _: True
+    clean_label: str | None = None  # what it is called on problems without noise
+    # From its resolved options and whether y is clean: another algorithm that gives the very same
+    # result, and that one's resolved options. None if there is none.
+    same_as: Callable[[Options, bool], tuple[str, dict[str, Any]] | None] = lambda _, clean: None
+
+    def load(self) -> Callable[..., Any]:
+        module, _, name = self.solver.partition(":")
+        solve: Callable[..., Any] = getattr(import_module(f"{__package__}.{module}"), name)
+        return solve
+
+
+def _forward_cost(rows: int, gram_rows: int) -> Callable[[Size, Options], tuple[float, float]]:
+    return lambda size, _: (rows * size.K**2, gram_rows * size.K)
+
+
+def _look_ahead_cost(size: Size, options: Options) -> tuple[float, float]:
+    K, gamma = size.K, options.get("gamma", 0)
+    depth = K if options["depth"] is None else min(K, 2 * options["depth"] + 1)
+    L = options["L"] or min(K, SHORTLIST)
+    return 2 * L * (1 - gamma) * K * depth + (4 if gamma else 1) * K * K, 6 * K
+
+
+def _revising_cost(size: Size, _: Options) -> tuple[float, float]:
+    return 4 * size.K**2, 30 + size.K / 2
+
+
+def _cosamp_cost(size: Size, _: Options) -> tuple[float, float]:
+    N, M, K = size[:3]
+    # Short of measurements it wanders to the end, and on a tall A it settles at once.
+    steps = 6 * K if 4 * K > M else 16 if M <= N else 6
+    return steps * K * (1 + 8 * K * K / N), steps * (4 + K / 16)
+
+
+def _convex_cost(size: Size, options: Options) -> tuple[float, float]:
+    N, M, K, clean, is_complex = size
+    if options["solver"] == "cvxpy":
+        return (5000 if is_complex else 500) * M * M + 1e8 / N, 0
+    if options.get("lam") or (options.get("sigma") and not clean):  # a short path, or a working set
+        return (40 * M + 1e7 / N, 0) if is_complex or M > 300 else (min(M, 3 * K) ** 2, 40)
+    if is_complex:  # an interior-point method
+        return 100 * M * M + 5e7 / N, 0
+    return min(M, N) ** 2, 3 * K
+
+
+def _convex_conflict(options: Options) -> str | None:
+    lars, cvxpy = options.get("variant") == "lars", options["solver"] == "cvxpy"
+    if lars and cvxpy:
+        return "variant 'lars' is a path and no convex problem: leave out `solver`"
+    if (lars or cvxpy) and (given := [name for name in STRUCTURE if options[name] is not None]):
+        return f"{given[0]} needs our own method: leave out `{'variant' if lars else 'solver'}`"
+    return None
+
+
+def _basis_pursuit(options: Options, clean: bool) -> tuple[str, dict[str, Any]] | None:
+    """At σ = 0 BPDN is the end of LASSO's path. A word for σ stands for the true level."""
+    rest = dict(options)
+    sigma = rest.pop("sigma")
+    if sigma == 0 or (clean and isinstance(sigma, str)):
+        return "lasso", {"lam": 0.0, "variant": "lasso", **rest}
+    return None
+
+
+_FORWARD = {"tol": TOL} | SCALING
+_LOOK_AHEAD = {"depth": STEPS, "lookahead": choice("omp", "ols")} | _FORWARD
+_REVISING = Algorithm("", "", 1, _revising_cost, SCALING | STRUCTURE, attempts=BY_STEPS)
+_CONVEX = Algorithm(
+    "",
+    "",
+    1,
+    _convex_cost,
+    {"solver": choice("homotopy", "cvxpy", auto="homotopy"), "debias": switch(True)}
+    | SCALING
+    | STRUCTURE,
+    _convex_conflict,
+    attempts=AT_ONCE,
+    uses_k=lambda options: options["debias"],
+)
+
+ALGORITHMS = {
+    "omp": Algorithm("OMP", "greedy.omp:omp", 1, _forward_cost(1, 1), _FORWARD | STRUCTURE),
+    "ols": Algorithm("OLS", "greedy.ols:ols", 1, _forward_cost(1, 1), _FORWARD | JOINT),
+    "sp": _REVISING._replace(label="SP", solver="greedy.sp:sp"),
+    "pomp": Algorithm(
+        "POMP", "greedy.pomp:pomp", 1, _forward_cost(4, 2), {"L": UP_TO_K} | _FORWARD
+    ),
+    "laols": Algorithm(
+        "LAOLS", "greedy.laols:laols", 1, _look_ahead_cost, {"L": UP_TO_K} | _LOOK_AHEAD
+    ),
+    "sols": Algorithm(
+        "SOLS",
+        "greedy.sols:sols",
+        1,
+        _look_ahead_cost,
+        {"L": UP_TO_K, "gamma": number(0.5, below=1)} | _LOOK_AHEAD,
+    ),
+    "bpdn": _CONVEX._replace(
+        label="BPDN",
+        solver="convex.programs:bpdn",
+        options={"sigma": SIGMA, **_CONVEX.options},
+        clean_label="BP",
+        same_as=_basis_pursuit,
+    ),
+    "lasso": _CONVEX._replace(
+        label="LASSO",
+        solver="convex.programs:lasso",
+        options={"lam": LAM, "variant": choice("lasso", "lars"), **_CONVEX.options},
+        real_only={"variant": "lars"},  # a complex path is not piecewise linear
+    ),
+    "cosamp": _REVISING._replace(
+        label="CoSaMP",
+        solver="greedy.cosamp:cosamp",
+        cost=_cosamp_cost,
+        attempts=BY_STEPS._replace(share=1 / 3),  # it fits 3K atoms
+    ),
+    "htp": _REVISING._replace(label="HTP", solver="greedy.htp:htp"),
+    "adaptive": Algorithm(
+        "adaptive",
+        "bayes.adaptive:adaptive",
+        2,
+        lambda size, _: (2 * size.K**3 + 500 * size.M, 6 * size.K),
+        complex=False,
+        copies=0.5,
+        chooses_k=True,
+    ),
+    "bayes": Algorithm(
+        "bayes",
+        "bayes.posterior:bayes",
+        5,
+        lambda size, _: (600 * size.K**2 + 300 * size.M + 30_000, 100 * size.K + 500),
+        {"estimate": choice("fit", "mean")},
+        complex=False,
+        copies=0.5,
+        chooses_k=True,
+    ),
+    "sbl": Algorithm(
+        "SBL",
+        "bayes.sbl:sbl",
+        1,
+        lambda size, _: (60 * size.M**2 + 1e8 / size.N, 0),
+        {"estimate": choice("fit", "mean")} | JOINT | GROUPS,
+        copies=6,
+        chooses_k=True,
+    ),
+    "vamp": Algorithm(
+        "VAMP",
+        "bayes.vamp:vamp",
+        1,
+        lambda size, _: (100 * size.M, 0),
+        {"estimate": choice("fit", "mean"), "bands": LABELS} | SCALING,
+        chooses_k=True,
+    ),
+}
+
+
+def resolve_options(algorithm: str, K: Sparsity, given: Options) -> dict[str, Any]:
+    """All of an algorithm's options: those given, checked, and the defaults of the rest."""
+    if algorithm not in ALGORITHMS:
+        remedy = suggest(algorithm, ALGORITHMS)
+        if algorithm == "oracle":
+            remedy = "it needs the true support, so it exists in studies only"
+        raise ValueError(f"unknown algorithm {algorithm!r}: {remedy}")
+    known = ALGORITHMS[algorithm].options
+    # To leave these off is the default, so every algorithm can.
+    given = {n: v for n, v in given.items() if n not in STRUCTURE or not (v is None or v is False)}
+    for name in given:
+        if name not in known:
+            takers = [key for key, record in ALGORITHMS.items() if name in record.options]
+            remedy = f"it is for {', '.join(takers)}" if takers else suggest(name, known)
+            raise ValueError(f"{algorithm} has no option {name!r}: {remedy}")
+    options = {name: o.check(name, given.get(name, o.default), K) for name, o in known.items()}
+    if conflict := ALGORITHMS[algorithm].conflict(options):
+        raise ValueError(conflict)
+    if K is None and options.get("tol") is None and ALGORITHMS[algorithm].uses_k(options):
+        ways = 'a whole number or "auto"' + ", or give tol" * ("tol" in known)
+        raise ValueError(f"{algorithm} needs K: give {ways}")
+    if K == AUTO and options.get("tol") is not None:
+        raise ValueError('K = "auto" and tol each choose the number of atoms: leave one out')
+    return options
+
+
+def check_complex(algorithm: str, options: Options) -> None:
+    """Refuse complex data for an algorithm that has no complex form with these resolved options."""
+    if options.get("nonnegative"):
+        raise ValueError("nonnegative has no meaning for a complex x, which a complex A or y gives")
+    for name, value in ALGORITHMS[algorithm].real_only.items():
+        if options[name] == value:
+            raise ValueError(f"{name} {value!r} has no complex form: leave it out for complex data")
+    if not ALGORITHMS[algorithm].complex:
+        others = ", ".join(name for name, record in ALGORITHMS.items() if record.complex)
+        raise ValueError(f"{algorithm} has no complex form: for complex data, choose from {others}")

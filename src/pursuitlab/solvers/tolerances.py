@@ -1,0 +1,69 @@
+"""Every level at which the solvers call two numbers equal, or a number zero.
+
+The solvers see ‖y‖ = 1 and atoms of about unit norm, so none of these depends on a user's units.
+Each section has one unit. RSS is the residual sum of squares, ‖r‖².
+"""
+
+# ---- Correlations, coefficients and residual norms, as shares of ‖y‖ ----
+
+# Values this close are equal, and the lower index wins. Without that, rounding would decide the
+# exact ties of ±1 and Hadamard matrices.
+TIE = 1e-11
+# The rounding of a ‖r‖ that is computed from y itself, so that a residual of just `tol` meets it.
+RESIDUAL_ROUNDING = 1e-14
+# If a step of refinement moves a coefficient further, the normal equations have lost too many
+# digits, and the fit is done again by the SVD.
+LARGEST_CORRECTION = 1e-7
+# Where an iterative least-squares fit stops: inside a pursuit, which only ranks the coefficients,
+# and for the answer.
+ROUGH_FIT = 1e-8
+ACCURATE_FIT = 1e-13
+
+# ---- RSS, as shares of ‖y‖² ----
+
+# An exact fit: what it leaves of each correlation is a tie.
+EXACT_RSS = TIE**2
+# An RSS that is updated by subtraction from ‖y‖² has no digits below this.
+RSS_ROUNDING = 1e-14
+# Two such are equal if they are this close, which allows for the rounding of a hundred steps.
+RSS_TIE = 1e-12
+# On coherent atoms one can be off by this much, so this near to `tol` it is computed from y.
+RSS_DRIFT = 1e-9
+# Once one has fallen to this share, as it does behind a large offset, it is computed from y again.
+RSS_REFRESH = 1e-6
+
+# ---- Dependent atoms: the sine of the angle between an atom and the span of others ----
+# Each method has a level of its own, as each keeps a different number of digits.
+
+# Gram-Schmidt orthogonalises a second time below this, as rounding may be much of what is left.
+REORTHOGONALISE = 0.1
+# Backward elimination cannot be trusted to drop the right one of atoms that are this close.
+COHERENT = 1e-2
+# The normal equations square the condition number, and below this they keep too few digits.
+ILL_CONDITIONED = 1e-5**0.5
+# On the LASSO's path such an atom would only trade places with an active one.
+COLLINEAR = 1e-5
+# G = AᴴA cannot tell this from zero, so a pursuit takes the atom to lie in the span.
+DEPENDENT = 1e-6
+# The same for a QR factorisation of the atoms themselves, which has twice the digits.
+DEPENDENT_IN_QR = 1e-12
+
+# ---- Rank: singular values and entries of A, as shares of the largest ----
+
+# A singular value below this is rounding.
+RANK_TOLERANCE = 1e-13
+# So is one that is this much smaller than the one before it, even if A was held in float32.
+RANK_GAP = 1e-5
+# Rows that differ by less are copies of each other.
+EQUAL_ROWS = 1e-13
+# In A's own units, and so no share: any longer column is an atom, as it is for scikit-learn.
+ZERO_COLUMN = 1.5e-8
+# Values whose sum is less have been centred. Half the digits allow for a large mean.
+CENTRED = TIE**0.5
+
+# ---- Description lengths, in twice the nats ----
+
+# Of two subsets this close in length, the one that is tried later wins, as it is the smaller.
+LENGTH_TIE = 1e-6
+# A local search has made progress only if it gains this much, so that it ends.
+LENGTH_PROGRESS = 1e-3

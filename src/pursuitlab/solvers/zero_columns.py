@@ -1,0 +1,67 @@
+"""Columns that may be zero but for rounding, such as sin(πt) at whole t.
+
+Scaled to unit norm, such a column is an atom like any other. It fits a little of the noise, and
+its coefficient comes back as 10¹². Its norm alone cannot tell it from an honest column in small
+units, but y can: an honest column that matters explains far more than chance would.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pursuitlab.solvers.arrays import Flags, Ints, Numbers, squared_norm
+from pursuitlab.solvers.least_squares import least_norm
+from pursuitlab.solvers.matrix import Matrix
+from pursuitlab.solvers.tolerances import EXACT_RSS, ZERO_COLUMN
+
+EVIDENCE = 20  # in nats: chance gives as much about once in 10⁹ signals
+
+
+def numerically_zero(A: Matrix, precision: Any) -> Flags:
+    """Which columns lie below a gap of half the digits, in the lower half of the sorted norms."""
+    is_float32 = np.dtype(precision).char in "fF"
+    gap = math.sqrt(np.finfo(np.float32 if is_float32 else float).eps)
+    norms = A.norms
+    if norms is None or norms.min() >= gap * norms.max():
+        return np.zeros(A.shape[1], bool)
+    levels = np.sort(norms[norms > 0])
+    lower = levels[: (len(levels) + 1) // 2]
+    below_gaps = lower[:-1][lower[:-1] < gap * lower[1:]]
+    suspect: Flags = (norms > 0) & (norms <= below_gaps.max(initial=0))
+    return suspect & (norms < ZERO_COLUMN) if A.common_scale else suspect
+
+
+def explain_y(A: Matrix, y: Numbers, x: Numbers, suspect: Flags) -> bool:
+    """Whether the suspect atoms of an estimate fit y better than chance explains.
+
+    Its light atoms may only fit noise, and would hide what the heavy ones explain. So its heavier
+    half is judged too, and the half of that, and so on.
+
+    Parameters
+    ----------
+    A : Matrix of shape (M, N)
+    y : ndarray of shape (M,)
+        At unit norm.
+    x : ndarray of shape (N,)
+        In the user's units.
+    suspect : ndarray of shape (N,)
+        From `numerically_zero`.
+    """
+    M, N = A.shape
+    size = int(np.count_nonzero(x))
+    if size >= M:  # they would fit anything
+        size = M // 2
+    heaviest = np.argsort(-np.abs(x) * A.norms, kind="stable")
+
+    def rss(support: Ints) -> float:
+        columns = A.columns(support)
+        residual = y - least_norm(columns, y[None])[0] @ columns
+        return max(squared_norm(residual), EXACT_RSS)
+
+    def beats_chance(support: Ints) -> bool:
+        degrees_of_freedom = (M - len(support)) * (2 if np.iscomplexobj(y) else 1)
+        gain = degrees_of_freedom / 2 * math.log(rss(support[~suspect[support]]) / rss(support))
+        return bool(gain > EVIDENCE + suspect[support].sum() * math.log(N))
+
+    return any(beats_chance(heaviest[: size >> halvings]) for halvings in range(size.bit_length()))
