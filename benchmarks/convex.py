@@ -12,8 +12,9 @@ from benchmarks.common import STANDARD, draw, seconds, solve
 from pursuitlab import recover
 from pursuitlab.problems.source import Source
 from pursuitlab.report.tables import Table
-from pursuitlab.solvers.convex.homotopy import follow
-from pursuitlab.solvers.convex.singles import follow_in_singles
+from pursuitlab.solvers.fast.gram import gram_of
+from pursuitlab.solvers.fast.homotopy import follow_paths
+from pursuitlab.solvers.fast.homotopy_float32 import follow_in_float32
 from tests.samples import batch_of
 
 N, M, K = STANDARD.N, STANDARD.M, STANDARD.K
@@ -30,14 +31,14 @@ def path_rows(A: np.ndarray, y: np.ndarray, bound: float = 1e-20) -> int:
 def _round(name: str, t: int) -> list[float]:
     A, block = draw(STANDARD, t)
     batch = batch_of(A, block.y.T)
-    D, Y, norms = batch.D, batch.Y, batch.norms
+    G, Y, norms = gram_of(batch.gram), batch.padded_y, batch.norms
     bound = block.sigma**2 * (M + 2 * math.sqrt(2 * M)) / norms**2 * (name == "bpdn")
-    levels = batch.C, np.zeros(len(Y)), bound
-    proven = follow_in_singles(D, Y, *levels)[1]
+    levels = batch.padded_c, np.zeros(len(Y)), bound
+    proven = follow_in_float32(G, Y, *levels)[1]
     times = [
-        seconds(follow, D, *levels, True),
-        seconds(follow_in_singles, D, Y, *levels),
-        seconds(follow, D, *(level[~proven] for level in levels), True),
+        seconds(follow_paths, G, *levels, True),
+        seconds(follow_in_float32, G, Y, *levels),
+        seconds(follow_paths, G, *(level[~proven] for level in levels), True),
         seconds(solve, name, A, block, debias=False),
     ]
     return [*(1e6 * spent / len(Y) for spent in times), proven.mean()]

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pylops
 import spgl1
+from scipy.linalg import cho_factor, cho_solve
 from sklearn.linear_model import orthogonal_mp
 
 from benchmarks.races import GAP, Case, draw, duality_gap, lasso_race, loosest, race, table
@@ -23,43 +24,60 @@ SIZES = [
 ]
 
 
-def _fit(A: np.ndarray, y: np.ndarray, atoms: np.ndarray) -> np.ndarray:
-    x = np.zeros(A.shape[1])
-    x[atoms] = np.linalg.lstsq(A[:, atoms], y)[0]
-    return x
+def _fit(A: np.ndarray, y: np.ndarray, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients, by Cholesky's factor of the normal equations, and the atoms' columns."""
+    B = A[:, atoms]
+    factor = cho_factor(B.T @ B, overwrite_a=True, check_finite=False)
+    return cho_solve(factor, y @ B, check_finite=False), B
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
     return np.sort(np.argpartition(-np.abs(values), count)[:count])
 
 
+def _spread(values: np.ndarray, atoms: np.ndarray, N: int) -> np.ndarray:
+    x = np.zeros(N)
+    x[atoms] = values
+    return x
+
+
 def numpy_sp(A: np.ndarray, y: np.ndarray, K: int) -> np.ndarray:
-    x = _fit(A, y, support := _largest(y @ A, K))
-    r = y - A[:, support] @ x[support]
+    support = _largest(y @ A, K)
+    x, B = _fit(A, y, support)
+    r = y - B @ x
     while True:
-        support = _largest(_fit(A, y, np.union1d(support, _largest(r @ A, K))), K)
-        revised = _fit(A, y, support)
-        left = y - A[:, support] @ revised[support]
-        if left @ left >= r @ r:
-            return x
-        x, r = revised, left
+        union = np.union1d(support, _largest(r @ A, K))
+        revised = union[_largest(_fit(A, y, union)[0], K)]
+        if np.array_equal(revised, support):
+            break
+        revised_x, B = _fit(A, y, revised)
+        revised_r = y - B @ revised_x
+        if revised_r @ revised_r >= r @ r:
+            break
+        support, x, r = revised, revised_x, revised_r
+    return _spread(x, support, A.shape[1])
 
 
 def numpy_best_step(A: np.ndarray, y: np.ndarray, K: int, name: str) -> np.ndarray:
     """CoSaMP or HTP, with the same rule for stopping as ours."""
-    x, r, seen, best = np.zeros(A.shape[1]), y, set(), (np.inf, None)
+    N = A.shape[1]
+    x, r, seen = np.zeros(N), y, set()
+    least, best = np.inf, x
     for _ in range(max(6 * (K + 1), 100)):
         c = r @ A
         tried = _largest(x + c, K) if name == "htp" else np.union1d(x.nonzero(), _largest(c, 2 * K))
         if tried.tobytes() in seen:
             break
         seen.add(tried.tobytes())
-        fitted, x = _fit(A, y, tried), 0 * x
-        support = _largest(fitted, K)
-        x[support] = fitted[support]
-        r = y - A[:, support] @ x[support]
-        best = min(best, (r @ r, support), key=lambda step: step[0])
-    return _fit(A, y, best[1])
+        values, B = _fit(A, y, tried)
+        if name == "cosamp":
+            kept = _largest(values, K)
+            values = _spread(values[kept], kept, len(tried))
+        x, r = _spread(values, tried, N), y - B @ values
+        if r @ r < least:
+            least, best = r @ r, x
+    support = np.flatnonzero(best)
+    return best if name == "htp" else _spread(_fit(A, y, support)[0], support, N)
 
 
 def pursuit_race(case: Case, name: str) -> list[str]:

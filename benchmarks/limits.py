@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.common import STANDARD, draw, seconds, solve
 from benchmarks.convex import complex_problems, path_rows, precisions
 from pursuitlab.report.tables import Table
-from pursuitlab.solvers.convex import singles
-from pursuitlab.solvers.greedy import serial, thresholding
-from pursuitlab.solvers.kernels.jit import Floats
-from pursuitlab.solvers.kernels.rows import deflated, new_row, new_rows
-from pursuitlab.solvers.kernels.simd import LANES, store
+from pursuitlab.solvers.arrays import LANES, Floats, new_row, new_rows
+from pursuitlab.solvers.fast import forward, homotopy_float32, thresholding
+from pursuitlab.solvers.fast.gram import gram_of
+from pursuitlab.solvers.fast.rows import deflated
+from pursuitlab.solvers.fast.simd import store
 from tests import literal
 from tests.samples import batch_of
 
@@ -63,21 +63,27 @@ def look_ahead_rows(A: np.ndarray, y: np.ndarray) -> float:
 def bandwidth() -> Table:
     A, block = draw(STANDARD)
     some, batch = block.y[:20], batch_of(A, block.y.T)
-    D, Y, C, norms, zeros = batch.D, batch.Y, batch.C, batch.norms, np.zeros(len(batch))
+    G, Y, C, norms, zeros = (
+        gram_of(batch.gram),
+        batch.padded_y,
+        batch.padded_c,
+        batch.norms,
+        np.zeros(len(batch)),
+    )
     bound = block.sigma**2 * (M + 2 * np.sqrt(2 * M))
     kernels = {
-        "OMP": (K * (K - 1) / 2, lambda: serial.omp(batch, K, zeros)),
+        "OMP": (K * (K - 1) / 2, lambda: forward.omp(batch, K, zeros)),
         "BPDN": (
             np.mean([path_rows(A, y, bound) for y in some]) / 2,  # of singles
-            lambda: singles.follow_in_singles(D, Y, C, zeros, bound / norms**2),
+            lambda: homotopy_float32.follow_in_float32(G, Y, C, zeros, bound / norms**2),
         ),
         "LASSO": (
             np.mean([path_rows(A, y) for y in some]) / 2,
-            lambda: singles.follow_in_singles(D, Y, C, zeros, zeros),
+            lambda: homotopy_float32.follow_in_float32(G, Y, C, zeros, zeros),
         ),
         "LAOLS": (
             np.mean([look_ahead_rows(A, y) for y in some]),
-            lambda: serial.laols(batch, K, K, None, "omp", zeros),
+            lambda: forward.laols(batch, K, K, None, "omp", zeros),
         ),
     }
     table = []
@@ -106,9 +112,9 @@ def instructions() -> Table:
         solve(name, A, block)
     rows = []
     for kernel in (
-        serial._serial,
+        forward._forward,
         thresholding._sp,
-        singles._follow_and_prove,
+        homotopy_float32._follow_and_prove,
     ):
         signature = kernel.signatures[-1]
         # Cached code cannot be inspected.

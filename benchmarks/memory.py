@@ -12,8 +12,8 @@ from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.task_list import task_list
 from pursuitlab.problems.problem import Problem
 from pursuitlab.report.tables import Table
-from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.solvers.options import LAM
+from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.load import load_study
 
 LARGE = Problem(seed=1, N=50_000, M=1000, K=50, smnr=20)

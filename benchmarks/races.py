@@ -117,7 +117,8 @@ def lasso_race(case: Case, lam: float, block: int = 1, **options: Any) -> list[s
         return recover(case.A, case.y, algorithm="lasso", lam=lam, debias=False, **options).x
 
     assert close(ours())
-    return race(case, ours, peers, 1e-3)
+    # Two words that are found only in one text are equal atoms, so there only Ax is unique.
+    return race(case, ours, peers, 1e-3, case.A.dot if "word" in case.kind else np.asarray)
 
 
 def race(
@@ -125,11 +126,12 @@ def race(
     ours: Callable[[], Any],
     peers: Mapping[str, Callable[[], Any]],
     tolerance: float = 1e-6,
+    compared: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> list[str]:
-    """A row of the table. The answers must be within `tolerance` of each other."""
-    x = ours()
+    """A row of the table. What is `compared` of the answers must agree to `tolerance`."""
+    x = compared(ours())
     for name, peer in peers.items():
-        if (distance := np.linalg.norm(peer() - x) / np.linalg.norm(x)) > tolerance:
+        if (distance := np.linalg.norm(compared(peer()) - x) / np.linalg.norm(x)) > tolerance:
             raise SystemExit(
                 f"On {case}, the answer of {name} differs from ours by {distance:.0e}."
             )

@@ -1,14 +1,12 @@
-"""How time grows with N, K and L, as fitted powers; what threads gain; and the first wait."""
+"""How time grows with N, K and L, as fitted powers; and what threads gain."""
 
 import os
-import sys
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import EIGHT, STANDARD, draw, run, seconds, solve
+from benchmarks.common import EIGHT, STANDARD, draw, seconds, solve
 from pursuitlab import recover
 from pursuitlab.report.tables import Table
 
@@ -19,20 +17,7 @@ def power(xs: tuple[int, ...], times: list[float]) -> str:
     return f"{np.polyfit(np.log(xs), np.log(times), 1)[0]:.1f}"
 
 
-def first_calls() -> Table:
-    rows = []
-    for name in ("omp", "laols", "lasso"):
-        code = f"import pursuitlab; pursuitlab.recover([[1, 0, 1], [0, 1, 1]], [1, 2], 2, {name!r})"
-        with tempfile.TemporaryDirectory() as folder:
-            empty_cache = os.environ | {"NUMBA_CACHE_DIR": folder}
-            waits = [run([sys.executable, "-c", code], env=empty_cache)[0] for _ in range(2)]
-        rows.append([name.upper(), *(f"{wait:.1f}" for wait in waits)])
-    columns = ["Algorithm", "Seconds, compiling", "Seconds, cached"]
-    return Table("The first call", columns, rows, "A whole process, imports included.")
-
-
 def measure() -> Iterator[Table]:
-    yield first_calls()
     by_N = [draw(replace(STANDARD, N=N)) for N in NS]
     by_K = [draw(replace(STANDARD, N=1000, K=K, M=5 * K), signals=20) for K in KS]
     rows = []

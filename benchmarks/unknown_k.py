@@ -13,8 +13,8 @@ from pursuitlab import recover
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
 from pursuitlab.report.tables import Table
-from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.solvers.options import Sparsity
+from pursuitlab.solvers.registry import ALGORITHMS
 
 MATRICES, SIGNALS = 10, 100
 OTHERS = {

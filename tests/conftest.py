@@ -23,3 +23,9 @@ def large(monkeypatch):
     """Every A is read as a large one is: by products, and with no whole Gram matrix."""
     monkeypatch.setattr("pursuitlab.solvers.matrix.SMALL", 0)
     monkeypatch.setattr("pursuitlab.solvers.gram.GRAM_BYTES", 12_000)
+
+
+@pytest.fixture(autouse=True)
+def lone_calls_in_numpy(monkeypatch):
+    """What a lone call runs would otherwise depend on the tests before it."""
+    monkeypatch.setattr("pursuitlab.solvers.twins._pays", lambda *_: False)

@@ -13,8 +13,8 @@ from sklearn.linear_model import lars_path
 
 from pursuitlab import recover
 from pursuitlab.solvers.fast.gram import gram_of
-from pursuitlab.solvers.fast.homotopy import follow
-from pursuitlab.solvers.fast.homotopy_float32 import follow_in_singles
+from pursuitlab.solvers.fast.homotopy import follow_paths
+from pursuitlab.solvers.fast.homotopy_float32 import follow_in_float32
 from pursuitlab.solvers.structure import Structure
 
 problems = st.builds(
@@ -231,11 +231,11 @@ def test_a_bound_that_no_x_meets_gives_the_best_fit(solver):
 
 
 def both_precisions(A, Y, lam, bound):
-    """Whether the singles' answers were proven, having held those that were to the doubles'."""
+    """Whether the float32' answers were proven, having held those that were to the doubles'."""
     batch = batch_of(A, Y)
     D, Y = gram_of(batch.gram), batch.padded_y
     levels = batch.padded_c, np.full(len(Y), lam), np.full(len(Y), bound)
-    (X, proven), exact = follow_in_singles(D, Y, *levels), follow(D, *levels, drops=True).X
+    (X, proven), exact = follow_in_float32(D, Y, *levels), follow_paths(D, *levels, drops=True).X
     np.testing.assert_array_equal(X[proven] != 0, exact[proven] != 0)
     np.testing.assert_allclose(X[proven], exact[proven], atol=1e-9)
     return proven
@@ -245,23 +245,23 @@ LEVELS = [(0.0, 0.0), (1e-7, 0.0), (5e-4, 0.0), (0.1, 0.0), (0.0, 1e-9), (0.0, 0
 
 
 @given(problems, st.sampled_from(LEVELS))
-def test_what_is_proven_in_singles_is_the_answer_in_doubles(instance, levels):
+def test_what_is_proven_in_float32_is_the_answer_in_doubles(instance, levels):
     both_precisions(instance[0], instance[2], *levels)
 
 
 @pytest.mark.parametrize(("M", "sigma", "bound"), [(100, 0.05, 0.01), (100, 0.05, 0), (80, 0, 0)])
-def test_singles_do_for_most_of_the_papers_problems(M, sigma, bound):
+def test_float32_do_for_most_of_the_papers_problems(M, sigma, bound):
     A, _, Y = problem(M, 500, 20, S=300, sigma=sigma)
     assert both_precisions(A, Y, 0.0, float(bound)).mean() > 0.9
 
 
-def test_what_singles_leave_unproven_is_redone():
+def test_what_float32_leave_unproven_is_redone():
     A, _, Y = problem(60, 240, 8, S=60, sigma=0.05, kind="correlated")
     assert 0 < both_precisions(A, Y, 0.0, 0.0).mean() < 1
     alone = np.transpose([raw(A, y, "lasso") for y in Y.T])  # in doubles, as G comes on demand
     np.testing.assert_allclose(raw(A, Y, "lasso"), alone, atol=1e-8)
 
 
-def test_singles_prove_nothing_where_the_solution_is_not_unique():
+def test_float32_prove_nothing_where_the_solution_is_not_unique():
     A, _, Y = problem(kind="duplicates", S=50, sigma=0.05)
     assert not both_precisions(A, Y, 0.01, 0.0).any()

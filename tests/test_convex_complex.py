@@ -119,7 +119,7 @@ def test_tones_off_a_fine_grid_are_found():
 def test_a_gap_that_is_not_closed_is_reported(monkeypatch):
     monkeypatch.setattr(interior_point, "MOST_STEPS", 4)
     A, _, Y = instance("gaussian", 0.05)
-    with pytest.warns(RuntimeWarning, match="2 of 2 .* not certain: the duality gap"):
+    with pytest.warns(RuntimeWarning, match="not certain: its duality gap"):
         recover(A, Y, 3, "bpdn")
 
 

@@ -8,7 +8,6 @@ from sklearn.linear_model import orthogonal_mp
 
 from pursuitlab import recover
 from pursuitlab.solvers import gram
-from pursuitlab.solvers.greedy import serial
 from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 
 VARIANTS = [
@@ -44,7 +43,7 @@ def in_order(A, y, K, name, tol=0.0, **options):
     batch = batch_of(A, y)
     options = resolve_options(name, K, options) | {"tol": tol / batch.norms}
     given = {key: options[key] for key, o in ALGORITHMS[name].options.items() if o.passed_on}
-    return getattr(serial, name)(batch, K, **given).supports.tolist()
+    return batch.solve(ALGORITHMS[name].load(), K, **given).supports.tolist()
 
 
 def assert_literal(A, y, K, name, **options):

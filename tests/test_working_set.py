@@ -8,7 +8,7 @@ from sklearn.linear_model import Lasso
 
 from pursuitlab import recover
 from pursuitlab.errors import DoubtfulAnswerWarning
-from pursuitlab.solvers.convex import programs
+from pursuitlab.solvers.convex import methods
 
 every_form = pytest.mark.parametrize("form", FORMS)
 pytestmark = pytest.mark.filterwarnings("error")
@@ -20,7 +20,7 @@ def iterative(request, monkeypatch):
 
     def begin():
         request.getfixturevalue("large")
-        monkeypatch.setattr(programs, "_room", lambda *_: np.inf)
+        monkeypatch.setattr(methods, "exact_bytes", lambda *_: np.inf)
 
     return begin
 
@@ -79,8 +79,8 @@ def test_where_steps_run_out_the_path_takes_over_or_else_it_warns(iterative, req
     request.getfixturevalue("large")
     assert_allclose(raw(A, y, "lasso", lam=1e-5), exact, atol=1e-6)
     iterative()
-    monkeypatch.setattr(programs, "STEPS", 500)
-    with pytest.warns(DoubtfulAnswerWarning, match="duality gap is up to"):
+    monkeypatch.setattr(methods, "MOST_STEPS", 500)
+    with pytest.warns(DoubtfulAnswerWarning, match="duality gap is above"):
         raw(A, y, "lasso", lam=1e-5)
 
 

@@ -42,6 +42,11 @@ def padded(values: Numbers, padding: float = 0.0) -> Numbers:
     return rows
 
 
+def inner(a: Numbers, b: Numbers) -> float:
+    """The real part of aᴴb, over two whole arrays of one shape."""
+    return float(np.vdot(a, b).real)
+
+
 def squared_norm(values: Numbers) -> float:
     """The sum of |v|² over a whole array. Of a residual it is the RSS."""
     return float(np.vdot(values, values).real)

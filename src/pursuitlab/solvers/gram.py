@@ -12,6 +12,7 @@ import numpy as np
 from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, new_rows, padded, width
 from pursuitlab.solvers.matrix import Dense, Matrix
+from pursuitlab.solvers.tolerances import RANK_TOLERANCE
 
 GRAM_BYTES = 200 << 20  # the most that rows of G may take, all threads together
 WHOLE_GRAM_GAIN = 5  # a row of the whole G costs about this much less than one that is asked for
@@ -127,6 +128,14 @@ class GramCache:
         """The least and the greatest of 1 and the norms of the atoms that are not zero."""
         norms = self.A.lengths()
         return float(norms.min(initial=1, where=norms > 0)), float(norms.max(initial=1))
+
+    @cached_property
+    def range_basis(self) -> tuple[Numbers, Numbers]:
+        """An orthonormal basis U of A's range, of shape (M, rank), and UᴴA."""
+        atoms = self.A.columns(np.arange(self.A.shape[1])).astype(self.dtype, copy=False)
+        U, singular_values, V = np.linalg.svd(atoms.T, full_matrices=False)
+        rank = np.count_nonzero(singular_values > RANK_TOLERANCE * singular_values[0])
+        return U[:, :rank], singular_values[:rank, None] * V[:rank]
 
     def rows_pay(self, K: int) -> bool:
         """Whether a pursuit of K atoms should go by rows of G, and not by products with A."""

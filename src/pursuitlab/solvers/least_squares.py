@@ -64,7 +64,7 @@ def least_squares(
         if solution is not None:
             return solution, True
     columns = B.columns(np.arange(k))
-    return _by_nnls(columns.T, Y) if nonnegative else least_norm(columns, Y), True
+    return nnls(columns.T, Y) if nonnegative else least_norm(columns, Y), True
 
 
 def least_norm(columns: Numbers, Y: Numbers) -> Numbers:
@@ -92,7 +92,7 @@ def _by_cholesky(
     (substitute,) = get_lapack_funcs(("potrs",), (R, C))
     X: Numbers = substitute(R, C.T)[0].T
     if nonnegative and X.min() < 0:
-        return None if accurate else _by_nnls(R, solve_triangular(R, C.T, "T").T)
+        return None if accurate else nnls(R, solve_triangular(R, C.T, "T").T)
     if accurate:  # one step of iterative refinement, on B itself
         correction = substitute(R, B.correlate(Y - B.apply(X)).T)[0].T
         if np.abs(correction * norms).max() > LARGEST_CORRECTION:
@@ -101,11 +101,11 @@ def _by_cholesky(
     return np.maximum(X, 0) if nonnegative else X
 
 
-def _by_nnls(B: Floats, Y: Floats) -> Floats:
+def nnls(B: Floats, Y: Floats) -> Floats:
     """Lawson and Hanson's non-negative least squares, for B (M, k) and each row of Y (T, M)."""
-    from scipy.optimize import nnls  # slow to import
+    from scipy import optimize  # slow to import
 
-    return np.array([nnls(B, y, maxiter=30 * B.shape[1])[0] for y in Y])
+    return np.array([optimize.nnls(B, y, maxiter=30 * B.shape[1])[0] for y in Y])
 
 
 def _by_lsqr(B: Matrix, Y: Numbers, start: Numbers, tolerance: float) -> tuple[Numbers, bool]:

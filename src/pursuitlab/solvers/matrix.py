@@ -61,6 +61,10 @@ class Matrix(ABC):
         C *= self.scale
         return C
 
+    def gram_times(self, X: np.ndarray) -> np.ndarray:
+        """AᴴAx for each row x."""
+        return self.correlate(self.apply(X))
+
     def columns(self, atoms: np.ndarray) -> np.ndarray:
         """Some columns, each as a row."""
         columns = np.empty((len(atoms), self.shape[0]), self.dtype)
@@ -124,6 +128,11 @@ class Dense(Matrix):
 
     def restrict(self, atoms: np.ndarray) -> "Dense":
         return Dense(self.columns(atoms).T)
+
+    def in_float32(self) -> "Dense":
+        """A rounded copy, whose products read half the bytes."""
+        dtype = np.complex64 if self.dtype.kind == "c" else np.float32
+        return Dense(self.array.astype(dtype), self.scale.astype(np.float32))
 
     def gram(self) -> np.ndarray:
         M, N = self.shape

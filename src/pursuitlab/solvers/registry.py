@@ -175,14 +175,14 @@ ALGORITHMS = {
     ),
     "bpdn": _CONVEX._replace(
         label="BPDN",
-        solver="convex.programs:bpdn",
+        solver="convex.bpdn:bpdn",
         options={"sigma": SIGMA, **_CONVEX.options},
         clean_label="BP",
         same_as=_basis_pursuit,
     ),
     "lasso": _CONVEX._replace(
         label="LASSO",
-        solver="convex.programs:lasso",
+        solver="convex.lasso:lasso",
         options={"lam": LAM, "variant": choice("lasso", "lars"), **_CONVEX.options},
         real_only={"variant": "lars"},  # a complex path is not piecewise linear
     ),

@@ -5,7 +5,7 @@ those are joint, and the two parts of a complex number. By default each atom is 
 pursuits choose groups by their sizes, and the convex solvers penalise the sum of those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -70,12 +70,23 @@ class Structure:
         kept[:, atoms] = X[:, atoms]
         return kept
 
-    def of_values(self, atoms: Ints, X: Numbers) -> Ints:
-        """For one problem's X on some atoms: the group of each real number in it, from 0 up."""
-        labels = np.arange(len(atoms))
+    def restricted(self, atoms: Ints) -> "Structure":
+        """The structure of some whole groups' atoms, as columns of a matrix of their own."""
+        if self.labels is None:
+            return replace(self, count=len(atoms))
+        groups, labels = np.unique(self.labels[atoms], return_inverse=True)
+        return replace(self, count=len(groups), labels=labels)
+
+    def soft_threshold(self, X: Numbers, threshold: float) -> Numbers:
+        """The proximal operator of threshold · Σ ‖x_g‖, for the rows of X (S, N)."""
+        if self.single_atoms and not np.iscomplexobj(X):
+            lowest = -np.inf if self.nonnegative else -threshold
+            return X - np.clip(X, lowest, threshold)
+        sizes = self.sizes(X)
+        factors = np.maximum(sizes - threshold, 0) / np.maximum(sizes, 1e-300)
         if self.labels is not None:
-            labels = np.unique(self.labels[atoms], return_inverse=True)[1]
-        return np.tile(labels.repeat(X.itemsize // 8), len(X))
+            factors = factors[:, self.labels]
+        return (np.maximum(X, 0) if self.nonnegative else X) * factors
 
 
 def structure_of(N: int, groups: Any, joint: bool | None, nonnegative: bool | None) -> Structure:

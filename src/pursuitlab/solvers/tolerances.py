@@ -4,6 +4,9 @@ The solvers see ‖y‖ = 1 and atoms of about unit norm, so none of these depen
 Each section has one unit. RSS is the residual sum of squares, ‖r‖².
 """
 
+# The relative rounding error of a float32.
+FLOAT32_ROUNDING = 2.0**-24
+
 # ---- Correlations, coefficients and residual norms, as shares of ‖y‖ ----
 
 # Values this close are equal, and the lower index wins. Without that, rounding would decide the
@@ -18,6 +21,20 @@ LARGEST_CORRECTION = 1e-7
 # and for the answer.
 ROUGH_FIT = 1e-8
 ACCURATE_FIT = 1e-13
+# The LASSO's path is checked no lower than this λ, where its KKT conditions can still be seen.
+LEAST_LAMBDA = 1e-8
+# On the path, a coefficient below this times the condition number of G is zero.
+COEFFICIENT_ROUNDING = 1e-15
+# At the best non-negative fit, a correlation is truly negative only below minus this.
+NEGATIVE_CORRELATION = 1e-9
+# The path in float32 is refined in doubles until x is this near: between stages, and at its end.
+ROUGHLY_REFINED = 1e-7
+FULLY_REFINED = 1e-12
+# Below this λ, the dual point r / λ is not known well enough to prove an answer from float32.
+LEAST_PROVEN_LAMBDA = 1e-5
+# The path in float32 goes in stages, since correlations shrink with λ and their errors do not. For
+# each stage: the λ at which it ends, and the rounding of a correlation within it.
+FLOAT32_STAGES = ((3e-4, 5e-7), (0.0, 1e-9))
 
 # ---- RSS, as shares of ‖y‖² ----
 
@@ -60,6 +77,31 @@ EQUAL_ROWS = 1e-13
 ZERO_COLUMN = 1.5e-8
 # Values whose sum is less have been centred. Half the digits allow for a large mean.
 CENTRED = TIE**0.5
+
+# ---- Condition numbers of the active atoms' G, on the LASSO's path ----
+
+# Past this, the path's end is checked against A itself.
+PATH_CONDITION = 1e7
+# At this, float32 has one digit left, so the path starts again in doubles.
+FLOAT32_CONDITION = 1e6
+
+# ---- Optimality: duality gaps as shares of the objective, and correlations as shares of λ ----
+
+# Where iterations stop. Convergence is linear by then, so the last digits are cheap.
+TARGET_GAP = 1e-9
+# A larger gap gets a warning.
+LARGEST_GAP = 1e-6
+# The same for cvxpy, which stops sooner than we do.
+CVXPY_GAP = 1e-4
+# As far as products in float32 can bring the gap from one start.
+FLOAT32_GAP = 1e-6
+# What the end of an ill-conditioned path may miss a KKT condition by.
+KKT_SLACK = 1e-3
+# An atom this near to joining the path may be in a tie, which float32 must leave to the doubles.
+KKT_MARGIN = 1e-6
+# An interior point only nears zero. At the solution xⱼ is zero or 1 - |aⱼᴴu| is, so xⱼ counts as
+# zero where it is less than this share of the other.
+COMPLEMENTARITY = 0.01
 
 # ---- Description lengths, in twice the nats ----
 

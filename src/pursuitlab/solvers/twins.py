@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 from pursuitlab.solvers import progress
 
 LOAD_SECONDS = 0.5  # to import numba and read kernels from the cache
-COMPILE_SECONDS = 8.0  # for one that is not there
+COMPILE_SECONDS = 8.0  # for a typical one that is not there
 STEP_SECONDS = 3e-4  # the most that a twin saves on a step: the rest is BLAS's time in either
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,6 +28,7 @@ class Twin(NamedTuple):
 
     target: str  # "module:function" in fast/
     serves: Callable[..., bool]  # from the arguments of a call
+    compile_seconds: float
 
     def load(self) -> Callable[..., Any]:
         module, _, name = self.target.partition(":")
@@ -38,7 +39,11 @@ class Twin(NamedTuple):
 TWINS: dict[Callable[..., Any], Twin] = {}
 
 
-def has_twin(target: str, serves: Callable[..., bool] = lambda *_, **__: True) -> Callable[[F], F]:
+def has_twin(
+    target: str,
+    serves: Callable[..., bool] = lambda *_, **__: True,
+    compile_seconds: float = COMPILE_SECONDS,
+) -> Callable[[F], F]:
     """Name a function's twin. The function is unchanged: `call` and `Batch.solve` choose.
 
     Parameters
@@ -48,10 +53,12 @@ def has_twin(target: str, serves: Callable[..., bool] = lambda *_, **__: True) -
         in place of a Problem.
     serves : callable, optional
         From the twin's arguments to whether it can take them.
+    compile_seconds : float, optional
+        About how long it takes to compile.
     """
 
     def register(function: F) -> F:
-        TWINS[function] = Twin(target, serves)
+        TWINS[function] = Twin(target, serves, compile_seconds)
         return function
 
     return register
@@ -120,18 +127,18 @@ def call(
     # Each type of array has a kernel of its own.
     account = _accounts[twin.target, *(getattr(value, "dtype", None) for value in arguments)]
     while True:
-        if _pays(account):
-            with suppress(NotCachedError), _compiling(account.seconds >= COMPILE_SECONDS):
+        if _pays(twin, account):
+            with suppress(NotCachedError), _compiling(account.seconds >= twin.compile_seconds):
                 return twin.load()(*arguments, **options)
             account.is_cached = False
-        with suppress(_TwinPaysError), _charged_to(account):
+        with suppress(_TwinPaysError), _charged_to(twin, account):
             return in_numpy(*arguments, **options)
 
 
-def _pays(account: _Account) -> bool:
+def _pays(twin: Twin, account: _Account) -> bool:
     if account.is_cached:
         return _total.seconds >= LOAD_SECONDS
-    return account.seconds >= COMPILE_SECONDS
+    return account.seconds >= twin.compile_seconds
 
 
 @contextmanager
@@ -145,7 +152,7 @@ def _compiling(allowed: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _charged_to(account: _Account) -> Iterator[None]:
+def _charged_to(twin: Twin, account: _Account) -> Iterator[None]:
     """Add up what the twin would save at each step, and interrupt once it pays."""
     last_step = time.perf_counter()
 
@@ -159,7 +166,7 @@ def _charged_to(account: _Account) -> Iterator[None]:
 
     def on_step() -> None:
         charge()
-        if _pays(account):
+        if _pays(twin, account):
             raise _TwinPaysError
 
     outer = progress.state.on_step

@@ -18,8 +18,8 @@ from scipy.linalg import cho_solve
 from pursuitlab.solvers import progress
 from pursuitlab.solvers.arrays import Floats, Numbers
 from pursuitlab.solvers.convex.duality import Program, without_near_zeros
+from pursuitlab.solvers.tolerances import TARGET_GAP
 
-AIM = 1e-9  # the gap at which to stop
 MOST_STEPS = 60
 STRIDE = 0.99  # the share of the way to the cones' edge that a step goes
 DAMPING = 1e-14  # on the diagonal: it keeps Newton's matrix positive as the products near zero
@@ -77,7 +77,7 @@ def solve(program: Program) -> tuple[Numbers, Numbers]:
         if (gap := program.gap(x, u)) < least:
             best, least = (x, u), gap
         progress.report(f"a duality gap of {least:.0e}")
-        if least <= AIM:
+        if least <= TARGET_GAP:
             break
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):

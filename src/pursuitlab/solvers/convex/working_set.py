@@ -1,151 +1,206 @@
-"""LASSO, BPDN and basis pursuit in a few passes over A, for any A and any structure.
+"""The LASSO in a few passes over A, for any A and any structure.
 
-The LASSO is solved on a small set of atoms. One pass then finds those outside it whose correlation
-with the residual is above λ, the worst of them join the support, and so on until there are none.
-BPDN is the LASSO at the λ that leaves the right residual. Basis pursuit is a series of LASSOs, each
-of which is given back what the last one left of y (Yin, Osher, Goldfarb and Darbon, 2008).
+It is solved on a small set of atoms. One pass then finds the atoms outside the set that violate the
+KKT conditions, with a correlation above λ. The worst of them join the support to form the next set,
+and so on until there are none.
 """
 
-import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from pursuitlab.solvers.arrays import Numbers
-from pursuitlab.solvers.batch import Batch
+from pursuitlab.solvers import twins
+from pursuitlab.solvers.arrays import Flags, Numbers, squared_norm
+from pursuitlab.solvers.convex.coordinate_descent import coordinate_descent
 from pursuitlab.solvers.convex.duality import relative_gap
-from pursuitlab.solvers.fast.proximal import EXCESS, Descent
-from pursuitlab.solvers.matrix import Dense, Operator
-from pursuitlab.solvers.problem import Fit
+from pursuitlab.solvers.fista import KKT_WEIGHT, Iterate, fista
+from pursuitlab.solvers.matrix import Dense, Matrix, Operator, Sparse
+from pursuitlab.solvers.problem import Problem
+from pursuitlab.solvers.structure import Structure
+from pursuitlab.solvers.tolerances import FLOAT32_GAP
 
-FEWEST = 40  # atoms that may join at once, however small the support is
-NEAR = 0.9  # as a share of λ
-IN_SINGLES, ROUGH = 1500, 1e-6  # a problem that takes more steps needs doubles; the gap of singles
-LOOSE = 0.03  # while atoms are missing, a set is solved to this share of the whole problem's gap
-# As shares of the λ that gives x = 0: where BPDN's search and basis pursuit start, and their least.
-FIRST, LEAST = 0.1, 1e-6
-ROUNDS = 200  # of either
+FEWEST_JOINING = 40  # atoms that may join at once, however small the support is
+NEARLY_VIOLATING = 0.9  # as a share of λ: such atoms come along, which often saves a pass
+LOOSE = 0.03  # while atoms are missing, a set is solved only to this share of the problem's gap
+MOST_STALLS = 3  # rounds without progress, after which what is left of the gap is rounding
+# A problem that takes more steps is ill-conditioned. It needs doubles, and FISTA's momentum.
+FLOAT32_STEPS = 1500
+COORDINATE_EPOCHS = 1500
+FEWEST_FOR_FLOAT32 = 150  # rows and atoms of a set that is worth converting
+ATOMS_A_PRODUCT = 24  # the Gram matrix of a set costs about one product for so many atoms
 
 
-class Lasso:
-    """One problem's LASSO. Each solution is the start for the next, at another λ or y."""
+class Subproblem:
+    """The columns B of A in a working set, and the fastest way to multiply by BᴴB."""
 
-    def __init__(self, batch: Batch, steps: int) -> None:
-        self.batch, self.A, self.structure, self.steps = batch, batch.A, batch.structure, steps
-        self.y, self.r, self.c = batch.y, batch.y, batch.c  # c = Aᴴr
-        self.x, self.spent = np.zeros_like(self.c), 0
-        self.descent: Descent | None = None
-        self.in_set = np.zeros(self.structure.count, bool)
-        self.top = self.largest(self.c)  # the least λ that gives x = 0
+    def __init__(self, A: Matrix, structure: Structure, groups: Flags, in_float32: bool) -> None:
+        self.A = A
+        self.groups = groups
+        self.atoms = structure.atoms(np.flatnonzero(groups))
+        self.structure = structure.restricted(self.atoms)
+        is_large = min(A.shape[0], len(self.atoms)) >= FEWEST_FOR_FLOAT32
+        self.in_float32 = in_float32 and isinstance(A, Dense) and is_large
+        self._gram: Numbers | None = None
 
-    def largest(self, c: Numbers) -> float:
-        return float(self.structure.sizes(c).max())
+    @cached_property
+    def B(self) -> Matrix:
+        is_all = self.groups.all() and not isinstance(self.A, Dense)
+        return self.A if is_all else self.A.restrict(self.atoms)
+
+    @cached_property
+    def _rounded(self) -> Matrix:
+        return self.B.in_float32() if isinstance(self.B, Dense) and self.in_float32 else self.B
+
+    def gram(self, dtype: np.dtype, steps: int) -> Numbers | Callable[[Numbers], Numbers]:
+        """What `fista` takes: the array, if about so many steps would repay it."""
+        M, n = self.B.shape
+        if self.in_float32:
+            dtype = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
+        pays = isinstance(self.B, Dense) and n < min(2 * M, ATOMS_A_PRODUCT * steps)
+        if self._gram is None and pays:
+            self._gram = self._rounded.gram().astype(dtype, copy=False)
+        if self._gram is not None:
+            return self._gram
+        return lambda v: self._rounded.gram_times(v.astype(dtype, copy=False))
+
+
+class WorkingSet:
+    """One problem's LASSO. Each solution is the start for the next, at another λ or y.
+
+    Attributes
+    ----------
+    y, residual : ndarray of shape (T, M)
+    x, correlations : ndarray of shape (T, N)
+    largest_lam : float
+        The least λ that gives x = 0.
+    """
+
+    def __init__(self, problem: Problem, most_steps: int) -> None:
+        self.problem = problem
+        self.A = problem.A
+        self.structure = problem.structure
+        self.y = problem.y
+        self.x = np.zeros_like(problem.Aty)
+        self.residual = problem.y
+        self.correlations = problem.Aty
+        self.largest_lam = self.dual_norm(problem.Aty)
+        self.subproblem: Subproblem | None = None
+        self._steps = 0
+        self._most_steps = most_steps
+
+    @property
+    def is_out_of_steps(self) -> bool:
+        return self._steps >= self._most_steps
+
+    def dual_norm(self, correlations: Numbers) -> float:
+        """The largest amplitude among correlations of shape (T, N)."""
+        return float(self.structure.sizes(correlations).max())
 
     def gap(self, lam: float, radius: float = 0.0) -> float:
         """The duality gap of x, for the LASSO, or for BPDN if there is a `radius`."""
-        top = max(lam, self.largest(self.c))
-        size, residual = self.structure.sizes(self.x).sum(), np.linalg.norm(self.r)
-        gap = relative_gap(size, residual, self.y, self.r / top, lam * (not radius), radius)
-        return max(gap, EXCESS * (1 - lam / top))
+        top = max(lam, self.dual_norm(self.correlations))
+        gap = relative_gap(
+            l1_norm=self.structure.sizes(self.x).sum(),
+            residual_norm=squared_norm(self.residual) ** 0.5,
+            y=self.y,
+            u=self.residual / top,
+            lam=0.0 if radius else lam,
+            radius=radius,
+        )
+        return max(gap, KKT_WEIGHT * (1 - lam / top))
 
-    def solve(self, lam: float, aim: float) -> float:
-        """Improve x until its gap is at most `aim`, or the steps are spent; return the gap."""
+    def solve(self, lam: float, target: float) -> float:
+        """Improve x until its gap is at most `target`, or the steps are spent; return the gap."""
         stalls = 0
-        while (gap := self.gap(lam)) > aim and self.spent < self.steps and stalls < 3:
-            descent, complete = self._next_set(lam)
-            atoms, B, before = descent.atoms, descent.B, descent.steps
-            x, c = self.x[:, atoms], self.c[:, atoms]
-            first = self.largest(self.c) if isinstance(B, Operator) else 0.0
-            near = aim / 2 if complete else max(aim / 2, LOOSE * min(gap, 1) ** 2)
-            steps = (IN_SINGLES if descent.singles else self.steps) - self.spent
-            if descent.singles and near < ROUGH:  # a fresh start sheds their rounding
-                x, _ = descent.run(x, self.r, c, lam, ROUGH, steps)
-                self.r = self.y - B.apply(x)
-                c = B.correlate(self.r)
-            self.x[:, atoms] = x = descent.run(x, self.r, c, lam, near, steps, first)[0]
-            self.r = self.y - B.apply(x)
-            self.c, self.spent = self.A.correlate(self.r), self.spent + descent.steps - before
-            stalls += complete and descent.steps - before <= 2  # what is left is rounding
-        return gap
+        while True:
+            # 1. Stop if x is good enough for the whole problem.
+            gap = self.gap(lam)
+            if gap <= target or self.is_out_of_steps or stalls == MOST_STALLS:
+                return gap
 
-    def _next_set(self, lam: float) -> tuple[Descent, bool]:
-        """The support and the worst violators, and whether few are likely to be missing."""
-        (M, N), structure, singles = self.A.shape, self.structure, self.spent < IN_SINGLES
-        sizes, held = structure.sizes(self.c)[0], structure.sizes(self.x)[0] > 0
-        last = self.descent
-        if last and last.singles <= singles and not (sizes > lam)[~self.in_set].any():
-            return last, True
-        # Those that nearly violate come along, which often saves a pass.
-        near, support = np.flatnonzero((sizes > NEAR * lam) & ~held), np.flatnonzero(held)
-        room = max(len(support), max(min(M // 8, N // 20), FEWEST) * structure.count // N, 1)
-        violators = np.count_nonzero(sizes[near] > lam)
-        if len(near) > room:
-            near = near[np.argpartition(sizes[near], -room)[-room:]]
-        held[near] = True
-        self.in_set = held | isinstance(self.A, Operator)  # whose products cost the same on any set
-        atoms = structure.atoms(np.flatnonzero(self.in_set))
-        self.descent = last = None  # to free its memory
-        B = (
-            self.A
-            if self.in_set.all() and not isinstance(self.A, Dense)
-            else self.A.restrict(atoms)
+            # 2. Let the worst violators join the support.
+            subproblem, violators, room = self._next_set(lam)
+
+            # 3. Solve on that set: fully if few atoms are likely to be missing, and else loosely.
+            steps_before = self._steps
+            if self._suits_coordinate_descent():
+                is_complete = violators == 0
+                tolerance = 0.0 if is_complete else LOOSE * min(self._violation(lam), 1)
+                self._by_coordinate_descent(subproblem, lam, max(target / 2, tolerance))
+            else:
+                is_complete = 8 * violators <= room or bool(subproblem.groups.all())
+                tolerance = 0.0 if is_complete else LOOSE * min(gap, 1) ** 2
+                self._by_fista(subproblem, lam, max(target / 2, tolerance))
+            stalls += is_complete and self._steps - steps_before <= 2
+
+            # 4. The one pass over A.
+            self.correlations = self.A.correlate(self.residual)
+
+    def _violation(self, lam: float) -> float:
+        return self.dual_norm(self.correlations) / lam - 1
+
+    def _suits_coordinate_descent(self) -> bool:
+        is_real_and_sparse = isinstance(self.A, Sparse) and not np.iscomplexobj(self.y)
+        is_early = self._steps < COORDINATE_EPOCHS
+        return is_real_and_sparse and self.structure.single_atoms and is_early
+
+    def _next_set(self, lam: float) -> tuple[Subproblem, int, int]:
+        """The set, the number of violators, and the number of groups that could join."""
+        M, N = self.A.shape
+        structure = self.structure
+        in_float32 = self._steps < FLOAT32_STEPS
+        amplitudes = structure.sizes(self.correlations)[0]
+        last = self.subproblem
+        has_precision = last and (in_float32 or not last.in_float32)
+        if last and has_precision and not (amplitudes > lam)[~last.groups].any():
+            return last, 0, 0
+
+        groups = structure.sizes(self.x)[0] > 0
+        joining = np.flatnonzero((amplitudes > NEARLY_VIOLATING * lam) & ~groups)
+        violators = int(np.count_nonzero(amplitudes[joining] > lam))
+        fewest = max(min(M // 8, N // 20), FEWEST_JOINING) * structure.count // N
+        room = max(int(groups.sum()), fewest, 1)
+        if len(joining) > room:
+            joining = joining[np.argpartition(amplitudes[joining], -room)[-room:]]
+        groups[joining] = True
+        if isinstance(self.A, Operator):  # whose products cost the same on any set
+            groups[:] = True
+        self.subproblem = Subproblem(self.A, structure, groups, in_float32)
+        return self.subproblem, violators, room
+
+    def _by_coordinate_descent(self, subproblem: Subproblem, lam: float, tolerance: float) -> None:
+        assert isinstance(self.A, Sparse)
+        atoms = subproblem.atoms
+        self.x[0, atoms], epochs = coordinate_descent(
+            self.A,
+            atoms,
+            self.x[0, atoms],
+            self.residual[0],
+            lam,
+            self.structure.nonnegative,
+            tolerance,
+            most_epochs=min(COORDINATE_EPOCHS, self._most_steps) - self._steps,
         )
-        self.descent = Descent(B, structure, atoms, self.x, singles)
-        return self.descent, bool(8 * violators <= room or self.in_set.all())
+        self._steps += epochs
+        self.residual = self.y - self.A.apply_sparse(self.x)
 
-    def within(self, radius: float, aim: float) -> float:
-        """BPDN, by secants on ln ‖r‖ against ln λ, whose slope lies between 0 and 1."""
-        lam, gap, reach = FIRST * self.top, 1.0, math.log(5)
-        move, miss = math.log(FIRST), math.log(radius)  # at the top λ, ‖r‖ = 1
-        for _ in range(ROUNDS):
-            self.solve(lam, max(aim / 4, min(1e-3, 1e-2 * gap)))
-            if (gap := self.gap(lam, radius)) <= aim or self.spent >= self.steps:
-                break
-            before, miss = miss, math.log(radius / max(float(np.linalg.norm(self.r)), 1e-300))
-            slope = min(max((before - miss) / move, 1e-4), 1.0)
-            reach = 0.8 * abs(move) if before * miss < 0 else min(2 * reach, math.log(5))
-            move = math.copysign(min(abs(miss) / slope, reach) + 1e-15, miss)
-            if (lam := lam * math.exp(move)) < LEAST * self.top:  # no x comes near enough
-                return self.exactly(aim)
-        return gap
-
-    def exactly(self, aim: float) -> float:
-        """Basis pursuit: of the best fits of y, that with the least norm."""
-        y, lam, gap, projected = self.y, FIRST * self.top, 1.0, False
-        for _ in range(ROUNDS):
-            self.solve(lam, max(aim / 4, min(1e-3, 1e-2 * gap)))
-            missed, dual = y - self.y + self.r, self.r / max(lam, self.largest(self.c))
-            size, residual = self.structure.sizes(self.x).sum(), float(np.linalg.norm(missed))
-            if (
-                gap := relative_gap(size, residual, y, dual, 0.0, 0.0)
-            ) <= aim or self.spent >= self.steps:
-                break
-            c = self.A.correlate(missed)
-            fall = 0.5 if lam > 1e-3 * self.top else 1.0
-            if not projected and self.largest(c) < 1e-3 * residual:  # no atom helps: no x fits y
-                y, missed, c, projected = self._project(), self.r, self.c, True
-            self.y, self.r, self.c = y + fall * self.r, missed + fall * self.r, c + fall * self.c
-            lam *= fall
-        return gap
-
-    def _project(self) -> Numbers:
-        """Start again from a best fit of y, and return that fit, which all others share."""
-        self.x = (
-            self.batch.problem(0).fit(np.arange(self.structure.count), Fit(0, self.x, 0, 0), True).x
-        )
-        y = self.A.apply(self.x)
-        if self.structure.nonnegative:  # no best fit can use an atom that would have to be negative
-            self.A = self.A.without((self.A.correlate(self.batch.y - y) < -1e-9).all(axis=0))
-        self.r, self.c, self.descent = 0 * self.r, 0 * self.c, None
-        return y
-
-
-def solve(batch: Batch, lam: float, bound: float, aim: float, steps: int) -> tuple[Numbers, float]:
-    """For a batch of one problem: x at λ, or with ‖r‖² ≤ `bound`, and its duality gap."""
-    lasso = Lasso(batch, steps)
-    if lasso.top <= lam or bound >= 1:
-        return lasso.x, 0.0
-    if lam:
-        gap = lasso.solve(lam, aim)
-    else:
-        gap = lasso.within(math.sqrt(bound), aim) if bound else lasso.exactly(aim)
-    return lasso.x, gap
+    def _by_fista(self, subproblem: Subproblem, lam: float, tolerance: float) -> None:
+        B = subproblem.B
+        atoms = subproblem.atoms
+        correlations = self.correlations[:, atoms]
+        first_lam = self.dual_norm(self.correlations) if isinstance(B, Operator) else 0.0
+        most_steps = (FLOAT32_STEPS if subproblem.in_float32 else self._most_steps) - self._steps
+        # In float32 it goes in two stages, as a fresh start sheds the rounding.
+        two_stages = subproblem.in_float32 and tolerance < FLOAT32_GAP
+        for stage, goal in enumerate([FLOAT32_GAP, tolerance] if two_stages else [tolerance]):
+            if stage:
+                correlations = B.correlate(self.residual)
+            start = Iterate(self.x[:, atoms], correlations, squared_norm(self.residual))
+            gram = subproblem.gram(self.x.dtype, steps=8 + self._steps)
+            descent = twins.call(
+                fista, gram, subproblem.structure, start, lam, goal, most_steps, first_lam
+            )
+            self._steps += descent.steps
+            self.x[:, atoms] = descent.x
+            self.residual = self.y - B.apply(descent.x)

@@ -36,10 +36,9 @@ from pursuitlab.solvers.fast.simd import (
     squared,
     store,
 )
-from pursuitlab.solvers.tolerances import DEPENDENT, TIE
+from pursuitlab.solvers.tolerances import DEPENDENT, FLOAT32_ROUNDING, TIE
 
 DEFLATED_BYTES = 64 << 20
-SINGLE_ROUNDING = 2.0**-24
 
 
 class Branch(NamedTuple):
@@ -157,7 +156,7 @@ def next_atom(G: Gram, basis: Basis, branch: Branch, fixed: int, m: int) -> int:
         peaks = larger(magnitude(left), larger(magnitude(right), peaks))
 
     roundings = (m + 4) * (x.itemsize // 4)  # twice as many if x is complex
-    level = largest(peaks) - 2 * roundings * SINGLE_ROUNDING * size
+    level = largest(peaks) - 2 * roundings * FLOAT32_ROUNDING * size
     rivals, j = 0, 0
     for at in range(0, N, LANES):
         here = count_at_least(load(scores, at), level)

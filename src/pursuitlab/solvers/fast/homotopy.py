@@ -1,16 +1,8 @@
-"""BP, BPDN and LASSO: stopping points on the path of min ½‖y - Ax‖² + λ‖x‖₁ as λ falls.
-
-The path is piecewise linear (Osborne, Presnell and Turlach, 2000; Efron et al., 2004). While the
-active atoms S and their signs s stay the same,
-
-    x(λ) = x₀ - λ d,    Aᵀr(λ) = c₀ + λ a,    ‖r(λ)‖² = ‖r₀‖² + λ²‖w‖²,
-
-where x₀, c₀ and r₀ belong to the plain fit on S, d = G_SS⁻¹ s and a = G_S d. A piece ends when an
-atom's correlation reaches ±λ, and it joins, or a coefficient reaches zero, and it leaves.
+"""The twin of the homotopy. `convex/homotopy.py` has the method and the symbols.
 
 With A_S = QR we keep the rows of QᵀA, whose columns S are the Cholesky factor R, and beside them
 the rows of R⁻ᵀ. Joining adds a row to each, leaving rotates one out, and nothing is ever solved.
-The same steps run in singles for singles.py.
+The same steps run in float32 for `homotopy_float32.py`.
 """
 
 import math
@@ -18,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.arrays import LANES, Floats, Ints, new_rows
+from pursuitlab.solvers.arrays import LANES, Floats, Ints, new_rows, padded
+from pursuitlab.solvers.convex.homotopy import FIRST_LAMBDA, STEPS_AN_ATOM, PathEnd
 from pursuitlab.solvers.fast.basis import weigh
-from pursuitlab.solvers.fast.gram import Gram, gram_row, report_progress
+from pursuitlab.solvers.fast.gram import Gram, gram_of, gram_row, report_progress
 from pursuitlab.solvers.fast.jit import inline, kernel, step
 from pursuitlab.solvers.fast.prefetch import prefetch
 from pursuitlab.solvers.fast.rows import (
@@ -41,18 +34,17 @@ from pursuitlab.solvers.fast.simd import (
     magnitude,
     store,
 )
-from pursuitlab.solvers.tolerances import TIE
+from pursuitlab.solvers.problem import Problem
+from pursuitlab.solvers.tolerances import COLLINEAR, TIE
 
-TOP = 2.0  # where a path begins: no correlation of unit vectors is this high
-STEPS_AN_ATOM = 30  # paths take two or three; far more means that rounding has made a cycle
 AHEAD = 2  # G is too large for the near caches, so its vectors are fetched this many turns early
-TWIN = 1e5  # an atom within 1 / TWIN of the active atoms' span would only trade places with one
 
 
 class Path(NamedTuple):
-    """One piece of the path, in doubles or in singles."""
+    """One piece of the path, in doubles or in float32."""
 
     zero: Floats  # one number: a correlation or coefficient below this is rounding
+    nonnegative: bool
     active: Ints
     signs: Floats
     panels: Floats  # QᵀA, cut into LANES columns at a time so that a pass reads it in order
@@ -69,45 +61,70 @@ class Path(NamedTuple):
     sines: Floats
 
 
-class Solutions(NamedTuple):
+class PathEnds(NamedTuple):
+    """A `PathEnd` for each signal."""
+
     X: Floats
-    lam: Floats  # where each path ended
-    condition: Floats  # about the worst condition number of G_SS on the way; infinite for a cycle
+    lams: Floats
+    conditions: Floats
 
 
-def new_path(G: Gram, dtype: Any) -> Path:
-    most, count = min(G.M, G.N), -(-G.N // LANES)
-    size = count * most * LANES
-    short = ("signs", "z", "w", "x0", "d", "leaves", "weights", "sines")
+def new_path(G: Gram, dtype: Any, nonnegative: bool = False) -> Path:
+    most_atoms = min(G.M, G.N)
+    panels = -(-G.N // LANES)
+    size = panels * most_atoms * LANES
+    c0, a, joins = new_rows(3, G.N, dtype=dtype)
+    signs, z, w, x0, d, leaves, weights, sines = new_rows(8, most_atoms, dtype=dtype)
     return Path(
         zero=np.full(1, TIE * min(G.shortest, 1 / G.longest), dtype),
-        active=np.zeros(most, np.int64),
-        panels=new_rows(1, size, np.empty, dtype)[0, :size].reshape(count, most, LANES),
-        inverse=new_rows(most, most, dtype=dtype),
-        **dict(zip(("c0", "a", "joins"), new_rows(3, G.N, dtype=dtype), strict=True)),
-        **dict(zip(short, new_rows(len(short), most, dtype=dtype), strict=True)),
+        nonnegative=nonnegative,
+        active=np.zeros(most_atoms, np.int64),
+        signs=signs,
+        panels=new_rows(1, size, np.empty, dtype)[0, :size].reshape(panels, most_atoms, LANES),
+        inverse=new_rows(most_atoms, most_atoms, dtype=dtype),
+        z=z,
+        w=w,
+        x0=x0,
+        d=d,
+        c0=c0,
+        a=a,
+        joins=joins,
+        leaves=leaves,
+        weights=weights,
+        sines=sines,
     )
 
 
-def follow(G: Gram, C: Floats, lam: Floats, bound: Floats, drops: bool) -> Solutions:
-    """Each signal's x where λ has fallen to `lam` or ‖r‖² to `bound`, whichever comes first."""
-    solutions = Solutions(np.zeros((len(C), G.N)), np.zeros(len(C)), np.ones(len(C)))
-    _follow(G, new_path(G, np.float64), C, lam, bound, drops, solutions)
-    return solutions
+def follow_path(problem: Problem, lam: float, bound: float, drops: bool) -> PathEnd:
+    G = gram_of(problem.gram)
+    c = padded(problem.Aty, np.nan)
+    nonnegative = problem.structure.nonnegative
+    ends = follow_paths(G, c, np.full(1, float(lam)), np.full(1, float(bound)), drops, nonnegative)
+    return PathEnd(ends.X, ends.lams[0], ends.conditions[0])
+
+
+def follow_paths(
+    G: Gram, C: Floats, lam: Floats, bound: Floats, drops: bool, nonnegative: bool = False
+) -> PathEnds:
+    """`follow_path` for the signals whose padded correlations are the rows of C."""
+    ends = PathEnds(np.zeros((len(C), G.N)), np.zeros(len(C)), np.ones(len(C)))
+    _follow(G, new_path(G, np.float64, nonnegative), C, lam, bound, drops, ends)
+    return ends
 
 
 @kernel
 def _follow(
-    G: Gram, path: Path, C: Floats, lam: Floats, bound: Floats, drops: bool, out: Solutions
+    G: Gram, path: Path, C: Floats, lam: Floats, bound: Floats, drops: bool, ends: PathEnds
 ) -> None:
     for s in range(len(C)):
         begin(path, C[s])
-        k, _, out.lam[s], out.condition[s] = descend(
-            G, path, 0, TOP * G.longest, lam[s], bound[s], drops, np.inf
-        )
+        first_lam = FIRST_LAMBDA * G.longest
+        k, _, end, condition = descend(G, path, 0, first_lam, lam[s], bound[s], drops, np.inf)
+        ends.lams[s] = end
+        ends.conditions[s] = condition
         for i in range(k):
-            x = path.x0[i] - out.lam[s] * path.d[i]
-            out.X[s, path.active[i]] = x if abs(x) > TIE / G.longest else 0.0
+            x = path.x0[i] - end * path.d[i]
+            ends.X[s, path.active[i]] = x if abs(x) > TIE / G.longest else 0.0
 
 
 @step
@@ -127,9 +144,9 @@ def descend(
     lam: float,
     bound: float,
     drops: bool,
-    hopeless: float,
+    worst: float,
 ) -> tuple[int, float, float, float]:
-    """From k atoms at λ = `now`, go on to the piece of `lam` or `bound`, or a `hopeless` condition.
+    """From k atoms at λ = `now`, go to the piece of `lam` or `bound`, or the `worst` condition.
 
     Returns the number of atoms, the λ of the next event, that of the end, and the condition.
     """
@@ -139,8 +156,8 @@ def descend(
         joins = _joining(path, G.N, now) if k < len(path.active) else 0.0
         leaves = _leaving(path, k, now) if drops else 0.0
         now = max(joins, leaves)
-        end = max(lam, _reaching(path, k, bound))
-        if now <= end + TIE or condition > hopeless:
+        end = max(lam, _lam_at_bound(path, k, bound))
+        if now <= end + TIE or condition > worst:
             return k, now, end, condition
         # Of events at one λ the lowest atom goes first, which cannot cycle (Murty's rule).
         j = first_reaching(path.joins, G.N, now - TIE) if joins >= now - TIE else G.N
@@ -150,19 +167,20 @@ def descend(
             k -= 1
             continue
         scale = weigh(path.panels[j // LANES], k, j % LANES, G.diagonal[j], path.weights)
-        if 0 < scale * math.sqrt(G.diagonal[j]) < TWIN:
+        if 0 < scale * math.sqrt(G.diagonal[j]) < 1 / COLLINEAR:
             _join(G, path, k, j, scale)
             condition = max(condition, dot(path.inverse[k], path.inverse[k], k + 1) * G.diagonal[j])
             k += 1
         else:  # it lies in the span of the active atoms
-            path.c0[j], condition = 0.0, max(condition, TWIN**2)
+            path.c0[j] = 0.0
+            condition = max(condition, COLLINEAR**-2)
     return k, now, end, np.inf
 
 
 @inline
-def _meeting(path: Path, gap: Any, closing: Any, now: float) -> Any:
-    """The λ, up to `now`, at which λ · closing has come down to `gap`; 0 if it never does."""
-    return if_above(gap, path.zero[0], gap / larger(closing, gap * (1 / now)), 0.0)
+def _event(path: Path, distance: Any, slope: Any, now: float) -> Any:
+    """The λ, up to `now`, at which λ · slope has come down to `distance`; 0 if it never does."""
+    return if_above(distance, path.zero[0], distance / larger(slope, distance * (1 / now)), 0.0)
 
 
 @step
@@ -170,8 +188,10 @@ def _joining(path: Path, N: int, now: float) -> float:
     """The highest λ at which an atom joins, because its |c₀ + λa| reaches λ."""
     peaks = broadcast(-path.zero[0])
     for at in range(0, N, LANES):
-        c0, a = load(path.c0, at), load(path.a, at)
-        lam = _meeting(path, magnitude(c0), if_above(c0, 0.0, 1.0 - a, 1.0 + a), now)
+        c0 = load(path.c0, at)
+        a = load(path.a, at)
+        distance = c0 if path.nonnegative else magnitude(c0)
+        lam = _event(path, distance, if_above(c0, 0.0, 1.0 - a, 1.0 + a), now)
         store(path.joins, at, lam)
         peaks = larger(lam, peaks)
     return float(largest(peaks))
@@ -183,7 +203,7 @@ def _leaving(path: Path, k: int, now: float) -> float:
     peaks = broadcast(-path.zero[0])
     for at in range(0, k, LANES):
         against = 0.0 - load(path.signs, at)
-        lam = _meeting(path, against * load(path.x0, at), against * load(path.d, at), now)
+        lam = _event(path, against * load(path.x0, at), against * load(path.d, at), now)
         store(path.leaves, at, lam)
         peaks = larger(lam, peaks)
     return float(largest(peaks))
@@ -199,7 +219,7 @@ def _first_leaving(path: Path, k: int, now: float) -> int:
 
 
 @step
-def _reaching(path: Path, k: int, bound: float) -> float:
+def _lam_at_bound(path: Path, k: int, bound: float) -> float:
     """The λ at which this piece's ‖r‖² is `bound`; 0 if it never gets there."""
     spare = bound - (1.0 - dot(path.z, path.z, k))
     if bound == 0 or spare < 0:
@@ -229,7 +249,7 @@ def _join(G: Gram, path: Path, k: int, j: int, scale: float) -> None:
     for p in panels:
         panel, at = path.panels[p], p * LANES
         prefetch(overlaps, at + AHEAD * panels.step * LANES)
-        store(panel[k], 0, load(overlaps, at))  # this rounds it, if the path is in singles
+        store(panel[k], 0, load(overlaps, at))  # this rounds it, if the path is in float32
         q = deflated(panel[k], 0, path.weights, panel, 0, k) * scale
         store(panel[k], 0, q)
         _add_direction(path, at, q, z, w)
@@ -254,7 +274,7 @@ def _leave(path: Path, k: int, i: int) -> None:
         cosines[n], sines[n], carried = cos, sin, length
         for v in (path.z, path.w):
             v[n], v[n + 1] = cos * v[n + 1] - sin * v[n], cos * v[n] + sin * v[n + 1]
-    if path.z.itemsize < 8:  # in singles, rounding in the large z's would swamp a small one
+    if path.z.itemsize < 8:  # in float32, rounding in the large z's would swamp a small one
         path.z[last] = path.x0[i] / carried
     for at in range(0, k, LANES):
         store(path.inverse[last], at, _rotate(path.inverse, at, i, last, cosines, sines))

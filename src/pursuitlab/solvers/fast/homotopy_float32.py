@@ -1,6 +1,6 @@
-"""The homotopy in single precision, which reads half the bytes, and a proof of its answer.
+"""The homotopy in float32, which reads half the bytes, and a proof of its answer.
 
-The singles only name the last piece: its atoms S and signs s. Its x₀ and d are then refined on A
+Float32 only names the last piece: its atoms S and signs s. Its x₀ and d are then refined on A
 in doubles. If x has the signs s, and v = r / λ has |aⱼᵀv| < 1 for every other atom, x is the one
 and only solution, and so the one that the path in doubles ends on.
 """
@@ -11,24 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from pursuitlab.solvers.arrays import LANES, Floats, Ints, new_rows
+from pursuitlab.solvers.convex.homotopy import FIRST_LAMBDA
 from pursuitlab.solvers.fast.gram import Gram
-from pursuitlab.solvers.fast.homotopy import TOP, Path, begin, descend, new_path
+from pursuitlab.solvers.fast.homotopy import Path, begin, descend, new_path
 from pursuitlab.solvers.fast.jit import kernel, step
 from pursuitlab.solvers.fast.rows import add_multiple, copy, deflated, dot, fill
 from pursuitlab.solvers.fast.simd import load, store
-from pursuitlab.solvers.tolerances import TIE
+from pursuitlab.solvers.tolerances import (
+    FLOAT32_CONDITION,
+    FLOAT32_ROUNDING,
+    FLOAT32_STAGES,
+    FULLY_REFINED,
+    KKT_MARGIN,
+    LEAST_PROVEN_LAMBDA,
+    ROUGHLY_REFINED,
+    TIE,
+)
 
-# The correlations shrink with λ and their rounding errors do not, so the path goes in stages and
-# each begins with fresh ones. For each: the λ at which it ends, and what is rounding within it.
-STAGES = ((3e-4, 5e-7), (0.0, 1e-9))
-HOPELESS = 1e6  # the condition number of G_SS at which singles have a digit left
-SINGLE = 6e-8  # the rounding error of a single
-SETTLED = 1e-12  # the error in x at which refinement ends
-ROUGH = 1e-7  # and that which will do between stages
 D_WEIGHT = 1e-3  # d enters x times λ, and v need only be known to well within the margin
 REFINEMENTS = 8
-MARGIN = 1e-6  # an atom this near to joining may be in a tie, which is for the doubles to break
-LEAST_LAMBDA = 1e-5  # below this, r / λ is not known to within the margin
 
 
 class Piece(NamedTuple):
@@ -40,20 +41,20 @@ class Piece(NamedTuple):
     u: Floats
 
 
-def pays(G: Gram) -> bool:
-    """Whether singles save time.
+def float32_pays(G: Gram) -> bool:
+    """Whether float32 saves time.
 
-    The proof costs more than they save on short rows, and they seldom last a path of many hundred
+    The proof costs more than it saves on short rows, and it seldom lasts a path of many hundred
     atoms. Rows of G that come on demand outweigh the path, and a failure would make them twice.
     """
     unit = G.shortest == G.longest
     return G.whole and unit and G.atoms.slot.min() == 0 and max(2 * G.M, 200) <= G.N and G.M <= 300
 
 
-def follow_in_singles(
+def follow_in_float32(
     G: Gram, Y: Floats, C: Floats, lam: Floats, bound: Floats, tries: bool = True
 ) -> tuple[Floats, np.ndarray]:
-    """Each signal's x as `follow` gives it with drops, if it is proven; and which are.
+    """Each signal's x as `follow_paths` gives it with drops, if it is proven; and which are.
 
     Unless it `tries`, none is. The kernel is still compiled, so that any batch warms it up.
     """
@@ -66,7 +67,7 @@ def follow_in_singles(
     A[:, : G.N] = doubles = G.atoms.rows[:, : G.M].T
     _follow_and_prove(G, A, path, piece, Y, C, lam, bound, X, V, sizes)
     duals = V[:, : G.M] @ doubles
-    return X, np.count_nonzero(np.abs(duals, out=duals) > 1 - MARGIN, axis=1) == sizes
+    return X, np.count_nonzero(np.abs(duals, out=duals) > 1 - KKT_MARGIN, axis=1) == sizes
 
 
 @kernel
@@ -86,14 +87,16 @@ def _follow_and_prove(
     """Fill in x, v and the size of S for each signal whose x has the right signs."""
     for s in range(len(C)):
         begin(path, C[s])
-        k, now, worst = 0, TOP, 1.0
-        for lowest, zero in STAGES:
+        k, now, worst = 0, FIRST_LAMBDA, 1.0
+        for lowest, zero in FLOAT32_STAGES:
             floor, path.zero[0] = max(lowest, lam[s]), zero
-            k, event, now, condition = descend(G, path, k, now, floor, bound[s], True, HOPELESS)
+            k, event, now, condition = descend(
+                G, path, k, now, floor, bound[s], True, FLOAT32_CONDITION
+            )
             worst = max(worst, condition)
             ends = event == 0 or now > lowest or now == lam[s]
-            error = SETTLED if ends else ROUGH
-            if worst > HOPELESS or not _refine(G, path, k, worst, error, piece, Y[s]):
+            error = FULLY_REFINED if ends else ROUGHLY_REFINED
+            if worst > FLOAT32_CONDITION or not _refine(G, path, k, worst, error, piece, Y[s]):
                 break
             if ends:
                 if _conclude(G, path, k, piece, lam[s], bound[s], X[s], V[s]):
@@ -119,7 +122,7 @@ def _refresh(G: Gram, A: Floats, path: Path, k: int, piece: Piece, r: Floats) ->
 def _refine(
     G: Gram, path: Path, k: int, condition: float, error: float, piece: Piece, y: Floats
 ) -> bool:
-    """Solve A_Sᵀr₀ = 0 and A_Sᵀu = s, with the singles' factor to make the corrections."""
+    """Solve A_Sᵀr₀ = 0 and A_Sᵀu = s, with the factor in float32 to make the corrections."""
     copy(y, len(y), piece.r0)
     for values in (piece.x0, piece.d, piece.u):
         fill(values, 0.0)
@@ -132,7 +135,9 @@ def _refine(
             change = max(change, abs(path.x0[i]) + D_WEIGHT * abs(path.d[i]))
         _add_atoms(G, path.active[:k], -1.0, path.x0, piece.r0)
         _add_atoms(G, path.active[:k], 1.0, path.d, piece.u)
-        if turn and change * max(change / last, SINGLE * condition) < error:  # the next change
+        if (
+            turn and change * max(change / last, FLOAT32_ROUNDING * condition) < error
+        ):  # the next change
             return True
         last = change
         for i in range(k):
@@ -173,9 +178,9 @@ def _conclude(
     if bound > rest:
         lam = max(lam, math.sqrt((bound - rest) / dot(piece.u, piece.u, G.M)))
     copy(piece.u, G.M, v)
-    if lam >= LEAST_LAMBDA:
+    if lam >= LEAST_PROVEN_LAMBDA:
         add_multiple(v, 1 / lam, piece.r0, G.M)
-    elif rest > SETTLED**2:
+    elif rest > FULLY_REFINED**2:
         return False
     for i in range(k):
         value = piece.x0[i] - lam * piece.d[i]
