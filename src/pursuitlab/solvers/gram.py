@@ -12,6 +12,7 @@ import numpy as np
 from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, new_rows, padded, width
 from pursuitlab.solvers.matrix import Dense, Matrix
+from pursuitlab.solvers.submatrix import SubmatrixCache
 from pursuitlab.solvers.tolerances import RANK_TOLERANCE
 
 GRAM_BYTES = 200 << 20  # the most that rows of G may take, all threads together
@@ -106,6 +107,7 @@ class GramCache:
         self.precomputed = precomputed
         self._reads = reads
         self._threads = threads
+        self._submatrices: SubmatrixCache | None = None
 
     @cached_property
     def atoms(self) -> RowCache:
@@ -136,6 +138,17 @@ class GramCache:
         U, singular_values, V = np.linalg.svd(atoms.T, full_matrices=False)
         rank = np.count_nonzero(singular_values > RANK_TOLERANCE * singular_values[0])
         return U[:, :rank], singular_values[:rank, None] * V[:rank]
+
+    def restrict(self, atoms: Ints) -> tuple[Ints, Matrix]:
+        """Some atoms, perhaps in another order, and their columns B, for a fit.
+
+        B is valid until the next call. Its `gram` is faster than that of `A.restrict`.
+        """
+        A = self.A
+        if not isinstance(A, Dense) or A.small or len(atoms) > A.shape[0]:
+            return atoms, A.restrict(atoms)
+        self._submatrices = self._submatrices or SubmatrixCache(A)
+        return self._submatrices.restrict(atoms)
 
     def rows_pay(self, K: int) -> bool:
         """Whether a pursuit of K atoms should go by rows of G, and not by products with A."""

@@ -110,9 +110,15 @@ class Matrix(ABC):
 
 
 class Dense(Matrix):
-    def __init__(self, array: np.ndarray, scale: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        array: np.ndarray,
+        scale: np.ndarray | None = None,
+        known_gram: np.ndarray | None = None,
+    ) -> None:
         super().__init__(array.shape, array.dtype, _ones(array, scale))
         self.array = array
+        self._known_gram = known_gram
 
     def _times(self, X: np.ndarray) -> np.ndarray:
         return X @ self.array.T
@@ -120,11 +126,10 @@ class Dense(Matrix):
     def _adjoint_times(self, R: np.ndarray) -> np.ndarray:
         return (R.conj() @ self.array).conj()
 
-    def columns(self, atoms: np.ndarray) -> np.ndarray:
+    def columns(self, atoms: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         A = self.array  # `take` reads along the rows, but would copy an array of any other layout
         columns = A.take(atoms, axis=1).T if A.flags.c_contiguous else A.T[atoms]
-        columns *= self.scale[atoms, None]
-        return columns
+        return np.multiply(columns, self.scale[atoms, None], out=columns if out is None else out)
 
     def restrict(self, atoms: np.ndarray) -> "Dense":
         return Dense(self.columns(atoms).T)
@@ -136,6 +141,8 @@ class Dense(Matrix):
 
     def gram(self) -> np.ndarray:
         M, N = self.shape
+        if self._known_gram is not None:
+            return self._known_gram
         if (self.scale == 1).all():
             return self.array.T @ self.array.conj()
         size, gram = max(CHUNK // N, N // 2), np.zeros((N, N), self.dtype)

@@ -138,8 +138,7 @@ class Problem:
         if not len(support):
             return self.zero
         support = np.sort(support)
-        atoms = self.structure.atoms(support)
-        B = self.A.restrict(atoms)
+        atoms, B = self._columns(support)
         x = np.zeros_like(self.Aty)
         first_guess = (start.x if start else x)[:, atoms]
         coefficients, converged = least_squares(
@@ -153,13 +152,21 @@ class Problem:
     def truncate(self, fit: Fit, support: Support) -> Fit:
         """A fit with zeros outside a smaller support. The coefficients are not fitted again."""
         support = np.sort(support)
-        x = self.structure.only(fit.x, support)
-        return self._described(support, x, self.y - self.A.apply_sparse(x))
+        atoms, B = self._columns(support)
+        x = np.zeros_like(fit.x)
+        x[:, atoms] = fit.x[:, atoms]
+        return self._described(support, x, self.y - B.apply(x[:, atoms]))
 
     def warn(self, message: str | None, kind: type[Warning] = DoubtfulAnswerWarning) -> None:
         """Tell the user that the answer may be wrong, if there is a message."""
         if message:
             self.warnings.append(kind(message))
+
+    def _columns(self, support: Ints) -> tuple[Ints, Matrix]:
+        atoms = self.structure.atoms(support)
+        if self.structure.nonnegative:  # of equal atoms its fit takes the first, so order matters
+            return atoms, self.A.restrict(atoms)
+        return self.gram.restrict(atoms)
 
     def _described(self, support: Ints, x: Numbers, residual: Numbers) -> Fit:
         norm = squared_norm(residual) ** 0.5

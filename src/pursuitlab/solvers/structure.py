@@ -63,13 +63,6 @@ class Structure:
         chosen[groups] = True
         return np.flatnonzero(chosen[self.labels])
 
-    def only(self, X: Numbers, groups: Ints) -> Numbers:
-        """One problem's X with zeros outside some groups."""
-        atoms = self.atoms(groups)
-        kept = np.zeros_like(X)
-        kept[:, atoms] = X[:, atoms]
-        return kept
-
     def restricted(self, atoms: Ints) -> "Structure":
         """The structure of some whole groups' atoms, as columns of a matrix of their own."""
         if self.labels is None:

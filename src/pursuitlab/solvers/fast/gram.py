@@ -4,6 +4,7 @@ For what it lacks a kernel calls back into Python, so it need not know what kind
 These are the only callbacks that kernels make.
 """
 
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,17 @@ class Gram(NamedTuple):
     python: Callbacks
 
 
+_grams: weakref.WeakKeyDictionary[GramCache, Gram] = weakref.WeakKeyDictionary()
+
+
 def gram_of(cache: GramCache) -> Gram:
     """What a kernel takes in place of the cache. They share their rows."""
+    if cache not in _grams:
+        _grams[cache] = _new_gram(weakref.proxy(cache))  # or it would keep the cache alive
+    return _grams[cache]
+
+
+def _new_gram(cache: GramCache) -> Gram:
     A = cache.A
     M, N = A.shape
     priorities = np.zeros(N)
@@ -64,7 +74,7 @@ def gram_of(cache: GramCache) -> Gram:
         x[:count] = least_norm(A.columns(atoms[:count]), y[None, :M])[0]
 
     callbacks = Callbacks(
-        load_atom=handle_of(cache.load_atom),
+        load_atom=handle_of(lambda j: cache.load_atom(j)),
         load_row=handle_of(load_row),
         priorities=priorities,
         least_norm=handle_of(fit),

@@ -44,8 +44,8 @@ def _simultaneous_omp(
     rank = ZERO
     for k in range(len(support)):
         rss = 0.0
-        for residual in work.residuals:
-            rss += squared_norm(residual, M)
+        for t in range(len(work.residuals)):
+            rss += squared_norm(work.residuals[t], M)
         if math.sqrt(rss) <= tol + RESIDUAL_ROUNDING:
             return
         j = _best_atom(work, N, support[:k], is_scaled)
