@@ -11,6 +11,12 @@ from pursuitlab.solvers.batch import Solutions
 from pursuitlab.solvers.driver import Run
 from pursuitlab.solvers.structure import Structure
 
+# The algorithms that are held to recovering signals, and not only to what `recover` promises.
+STRONG = [
+    *("omp", "ols", "sp", "pomp", "laols", "sols", "cosamp", "htp"),
+    *("bpdn", "lasso", "adaptive", "bayes", "sbl", "vamp"),
+]
+
 
 def unit(A):
     norms = np.linalg.norm(A, axis=0)

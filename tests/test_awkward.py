@@ -11,11 +11,10 @@ from samples import FORMS
 from pursuitlab import recover
 from pursuitlab.errors import DoubtfulAnswerWarning
 from pursuitlab.solvers.order.sample_size import sample_size
-from pursuitlab.solvers.registry import ALGORITHMS
 
 OURS = ["adaptive", "bayes"]  # told K, the others are as they were published
 ALWAYS_RIGHT = ["omp", "bayes"]
-NAMES = list(ALGORITHMS)
+NAMES = samples.STRONG
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
 

@@ -161,6 +161,34 @@ def test_twins_do_not_take_opposite_signs(angle):
     assert x.sum() == pytest.approx(0.5)
 
 
+@given(problems, st.sampled_from([0.0, 1e-4, 0.05]))
+def test_the_non_negative_path_meets_its_optimality_conditions(instance, lam):
+    A, _, Y = instance
+    for y, x in zip(Y.T, raw(A, Y, "lasso", lam=lam, nonnegative=True).T, strict=True):
+        c = A.T @ (y - A @ x)
+        assert x.min() >= 0
+        assert c.max() <= lam + 1e-7
+        np.testing.assert_allclose(c[x > 0], lam, atol=1e-7)
+
+
+def test_non_negative_bp_has_the_least_norm_of_the_linear_program():
+    A, x, _ = problem(20, 70, 12, S=8)
+    Y = A @ np.abs(x)
+    for y, found in zip(Y.T, raw(A, Y, "bpdn", nonnegative=True).T, strict=True):
+        np.testing.assert_allclose(found, linprog(np.ones(70), A_eq=A, b_eq=y).x, atol=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("signals", [1, 2])
+@pytest.mark.parametrize("lam", [0, 1e-22])
+@pytest.mark.parametrize("atoms", [[8, 24, 55], [12, 30, 44], [20, 40]])
+def test_the_non_negative_path_is_exact_on_decays_as_lam_nears_zero(atoms, lam, signals):
+    A = np.exp(-10 * np.arange(1, 33)[:, None] / np.geomspace(10, 2000, 60))
+    x = np.zeros((60, signals))
+    x[atoms] = np.linspace(0.15, 0.75, len(atoms))[:, None]
+    np.testing.assert_allclose(raw(A, A @ x, "lasso", lam=lam, nonnegative=True), x, atol=1e-6)
+
+
 SOLVERS = ["homotopy", "cvxpy"]
 
 

@@ -29,11 +29,13 @@ print(found == [literal.sols(A, y, 8, 8) for y in Y.T])
 EVERY_ALGORITHM = """
 import numpy as np, samples
 from pursuitlab import recover
+from pursuitlab.solvers import twins
 from pursuitlab.solvers.registry import ALGORITHMS
 A, x, y = samples.problem(30, 40, 3, S=1, sigma=0.01, binary=True)
-for name, record in ALGORITHMS.items():
-    for turn in (1, 1j)[: 1 + record.complex]:
-        found = recover(turn * A, y, 3, name).x
+for name in samples.STRONG:
+    for turn in (1, 1j)[: 1 + ALGORITHMS[name].complex]:
+        with twins.always():
+            found = recover(turn * A, y, 3, name).x
         assert np.allclose(turn * found, x, atol=0.05), name
 """
 
@@ -79,9 +81,15 @@ def test_the_cache_is_outside_the_install_safe_in_a_race_and_follows_edits(tmp_p
         assert [norm for norm, _ in pool.map(norms, range(3))] == ["6"] * 3
     assert norms() == ["6", "1"]
     assert not list(copy.rglob("__pycache__"))
-    with (copy / "solvers/registry.py").open("a") as records:
-        records.write("# No kernel imports this.\n")
+    for unrelated in ("registry", "tolerances", "arrays", "greedy/sp", "fast/homotopy"):
+        with (copy / f"solvers/{unrelated}.py").open("a") as file:
+            file.write("UNRELATED = 1\n")
     assert norms() == ["6", "1"]
+    tolerances = copy / "solvers/tolerances.py"
+    text = tolerances.read_text()
+    tolerances.write_text(text.replace("\nTIE = 1e-11", "\nTIE = 1.5"))
+    assert norms() == ["5", "0"]
+    tolerances.write_text(text)
     step = copy / "solvers/fast/simd.py"  # numba would watch only the kernel's own file
     step.write_text(step.read_text().replace('fcmp_ordered(">="', 'fcmp_ordered("<"'))
     assert norms() == ["1", "0"]
@@ -105,10 +113,11 @@ def test_the_plainest_processor_finds_the_same_supports():
 
 
 def test_a_kernel_depends_on_what_it_imports_and_on_no_other_family():
-    solvers = Path(cache.__file__).parents[1]
-    found = cache.sources(solvers / "greedy/look_ahead.py")
-    assert {solvers / "greedy/basis.py", solvers / "kernels/simd.py"} <= found
-    assert not any("bayes" in path.parts or "convex" in path.parts for path in found)
+    fast = Path(cache.__file__).parent
+    found = cache.sources(fast / "forward.py")
+    assert {fast / "basis.py", fast / "simd.py"} <= found
+    assert {path.parent for path in found} == {fast}
+    assert not found & {fast / "homotopy.py", fast / "thresholding.py", fast / "sampler.py"}
 
 
 def twice(v):

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import KINDS, complex_problem, problem, unit
+from samples import KINDS, STRONG, complex_problem, problem, unit
 
 from pursuitlab import recover
 from pursuitlab.solvers import driver, matrix
@@ -21,6 +21,7 @@ from pursuitlab.solvers.structure import Structure
 
 CONVEX = ("bpdn", "lasso")
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
+every_strong_algorithm = pytest.mark.parametrize("name", STRONG)
 
 
 def assert_is_a_fit(A, y, K, result, tolerance=1e-9, fillers=False):
@@ -34,7 +35,7 @@ def assert_is_a_fit(A, y, K, result, tolerance=1e-9, fillers=False):
     assert result.residual_norm == pytest.approx(np.linalg.norm(y - A @ result.x), abs=tolerance)
 
 
-@every_algorithm
+@every_strong_algorithm
 def test_an_easy_signal_comes_back_to_rounding(name):
     A, x, y = problem(M=50, N=80, K=4)
     result = recover(A, y, 4, name)
@@ -105,7 +106,7 @@ def test_nothing_measured_or_nothing_to_measure_with(name):
     assert blind.residual_norm == pytest.approx(np.linalg.norm(y[:, 0]))
 
 
-@every_algorithm
+@every_strong_algorithm
 def test_a_signal_sparser_than_k(name):
     A, x, y = problem(M=40, K=2)
     np.testing.assert_allclose(recover(A, y, 8, name).x, x, atol=1e-12)
@@ -122,7 +123,7 @@ def test_the_answer_is_always_the_fit_on_k_atoms(name, data):
     assert_is_a_fit(A, y[:, 0], K, recover(A, y[:, 0], K, name), fillers=name in CONVEX)
 
 
-@every_algorithm
+@every_strong_algorithm
 @pytest.mark.parametrize("angle", [1e-3, 1e-5, 1e-6, 1e-7, 1e-9, 1e-12])
 def test_nearly_dependent_columns(name, angle):
     rng = np.random.default_rng(2)

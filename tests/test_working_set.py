@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from samples import FORMS, complex_problem, problem, scrambled_dct
+from scipy.sparse import csr_array
 from sklearn.linear_model import Lasso
 
 from pursuitlab import recover
@@ -92,3 +93,15 @@ def test_an_operators_solution_meets_the_optimality_conditions():
     c = A.rmatvec(y - A @ found) / 0.08
     assert np.abs(c).max() < 1 + 1e-5
     assert_allclose(c[found != 0], np.sign(found[found != 0]), atol=1e-4)
+
+
+@pytest.mark.parametrize("signals", [1, 2], ids=["NumPy", "twin"])
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_on_sparse_counts_it_is_scikit_learns_lasso(nonnegative, signals):
+    rng = np.random.default_rng(0)
+    A = rng.poisson(0.02 + 3 / np.arange(1, 701), (300, 700)) * 1.0  # a few columns are dense
+    Y = A[:, rng.choice(60, 10)] @ rng.random((10, signals)) + rng.normal(size=(300, signals))
+    lam = 0.003 * np.abs(A.T @ Y).max()
+    model = Lasso(lam / 300, fit_intercept=False, positive=nonnegative, tol=1e-13, max_iter=10**5)
+    ours = raw(csr_array(A), Y, "lasso", lam=lam, scale_columns=False, nonnegative=nonnegative)
+    assert_allclose(ours.T, model.fit(A, Y).coef_.reshape(signals, -1), atol=1e-6)

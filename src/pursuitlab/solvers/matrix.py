@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pursuitlab.solvers import progress
+from pursuitlab.solvers.tolerances import ADJOINT_ERROR, FLOAT32_ADJOINT_ERROR
 
 SMALL = 1 << 17  # entries: up to here any A is made an array, as that is the fastest to solve with
 CHUNK = 1 << 19  # entries that are copied at a time
@@ -25,7 +26,9 @@ class Matrix(ABC):
     """A, of shape (M, N), as the solvers see it."""
 
     def __init__(self, shape: tuple[int, int], dtype: Any, scale: np.ndarray) -> None:
-        self.shape, self.dtype, self.scale = shape, np.dtype(dtype), scale
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
+        self.scale = scale
         self.norms: np.ndarray | None = None  # of the caller's columns, once they are known
         # What all columns were multiplied by, or None if each was brought to unit norm.
         self.common_scale: float | None = 1.0
@@ -74,18 +77,19 @@ class Matrix(ABC):
 
     def gram(self) -> np.ndarray:
         """Aᴴaⱼ for each column aⱼ, as a row."""
-        everyone = np.arange(self.shape[1])
-        parts = self._chunks(len(everyone), "rows of G")
-        return np.vstack([self.correlate(self.columns(everyone[part])) for part in parts])
+        atoms = np.arange(self.shape[1])
+        parts = self._chunks(len(atoms), "rows of G")
+        return np.vstack([self.correlate(self.columns(atoms[part])) for part in parts])
 
     def lengths(self) -> np.ndarray:
         """The norms of the scaled columns. For an operator they take M products."""
         if self.norms is None:
-            M, energies = self.shape[0], 0.0
+            M = self.shape[0]
+            squares = 0.0
             for part in self._chunks(M, "rows, for the columns' norms"):
                 rows = self._adjoint_times(_unit_rows(np.arange(M)[part], M))
-                energies += norms_of_columns(rows) ** 2
-            self.norms = np.sqrt(energies)
+                squares += norms_of_columns(rows) ** 2
+            self.norms = np.sqrt(squares)
         return self.norms * self.scale if self.common_scale else 1.0 * (self.scale > 0)
 
     def without(self, columns: Any) -> Self:
@@ -145,7 +149,8 @@ class Dense(Matrix):
             return self._known_gram
         if (self.scale == 1).all():
             return self.array.T @ self.array.conj()
-        size, gram = max(CHUNK // N, N // 2), np.zeros((N, N), self.dtype)
+        size = max(CHUNK // N, N // 2)
+        gram = np.zeros((N, N), self.dtype)
         for first in range(0, M, size):
             rows = self.array[first : first + size] * self.scale
             gram += rows.T @ rows.conj()
@@ -155,7 +160,8 @@ class Dense(Matrix):
 class Sparse(Matrix):
     def __init__(self, array: Any, scale: np.ndarray | None = None) -> None:
         super().__init__(array.shape, array.dtype, _ones(array, scale))
-        self.array, self._transposed = array, array.T
+        self.array = array
+        self._transposed = array.T
 
     def _times(self, X: np.ndarray) -> np.ndarray:
         return np.asarray(self.array @ X.T).T
@@ -178,11 +184,12 @@ class Operator(Matrix):
     """Some `atoms` of anything that has `shape`, `matvec` and `rmatvec`; by default, all."""
 
     def __init__(
-        self, given: Any, dtype: Any, scale: np.ndarray, turn: Any, atoms: Any = slice(None)
+        self, given: Any, dtype: Any, scale: np.ndarray, lock: Any, atoms: Any = slice(None)
     ) -> None:
         super().__init__((int(given.shape[0]), len(scale)), dtype, scale)
-        self.given, self.atoms = given, atoms
-        self.turn = turn  # a lock for threads to take, as an operator may have a work buffer
+        self.given = given
+        self.atoms = atoms
+        self.lock = lock  # threads take turns, as an operator may have a work buffer
 
     def _times(self, X: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(X), self.given.shape[1]), self.dtype)
@@ -196,14 +203,14 @@ class Operator(Matrix):
         """V is ours to spoil, and the results are copied: an operator may reuse either array."""
         out = np.empty((len(V), self.given.shape[method == "rmatvec"]), self.dtype)
         for row, vector in zip(out, V, strict=True):
-            with self.turn:
+            with self.lock:
                 result = _product(self.given, method, vector)
                 row[:] = result if self.dtype.kind == "c" else result.real
         return out
 
     def restrict(self, atoms: np.ndarray) -> "Operator":
-        own = atoms if isinstance(self.atoms, slice) else self.atoms[atoms]
-        return Operator(self.given, self.dtype, self.scale[atoms], self.turn, own)
+        indices = atoms if isinstance(self.atoms, slice) else self.atoms[atoms]
+        return Operator(self.given, self.dtype, self.scale[atoms], self.lock, indices)
 
 
 def is_operator(A: Any) -> bool:
@@ -220,10 +227,7 @@ def read(A: Any, scale_columns: bool) -> Matrix:
     if is_operator(A):
         matrix, typical = _operator(A)
         if matrix.small:
-            (M, N), conjugate = matrix.shape, np.conjugate
-            matrix = _dense(
-                conjugate(matrix.correlate(np.eye(M))) if M < N else matrix.apply(np.eye(N)).T
-            )
+            matrix = _dense(_entries(matrix))
     elif sparse.issparse(A):
         matrix = _dense(A.toarray()) if math.prod(A.shape) <= SMALL else _sparse(A)
     else:
@@ -253,9 +257,10 @@ def norms_of_columns(array: np.ndarray) -> np.ndarray:
     else:
         parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
         norms = np.sqrt(sum(np.einsum("mn,mn->n", part, part) for part in parts))
-    doubtful = np.flatnonzero(~((norms > 1e-100) & (norms < 1e100)))  # squares may leave the range
-    for first in range(0, len(doubtful), size := max(1, CHUNK // len(array))):
-        some = doubtful[first : first + size]
+    extreme = np.flatnonzero(~((norms > 1e-100) & (norms < 1e100)))  # squares may leave the range
+    size = max(1, CHUNK // len(array))
+    for first in range(0, len(extreme), size):
+        some = extreme[first : first + size]
         some = some[array[:, some].any(axis=0)]
         norms[some] = np.hypot.reduce(np.abs(array[:, some]), axis=0)
     return np.asarray(norms)
@@ -281,13 +286,21 @@ def _dense(A: np.ndarray) -> Dense:
     return matrix
 
 
+def _entries(A: Matrix) -> np.ndarray:
+    """A as an array, by as few products as that takes."""
+    M, N = A.shape
+    return A.correlate(np.eye(M)).conj() if M < N else A.apply(np.eye(N)).T
+
+
 def _sparse(A: Any) -> Sparse:
     array = sparse.csc_array(A, dtype=complex if A.dtype.kind == "c" else float)
     if not array.has_canonical_format:  # entries that are stored twice add up
         array = array.copy()
         array.sum_duplicates()
-    matrix, filled = Sparse(array), np.diff(array.indptr) > 0
-    values, starts = array.data[: array.nnz], array.indptr[:-1][filled]
+    matrix = Sparse(array)
+    filled = np.diff(array.indptr) > 0
+    values = array.data[: array.nnz]
+    starts = array.indptr[:-1][filled]
     matrix.norms = np.zeros(array.shape[1])
     with np.errstate(over="ignore"):
         norms = np.sqrt(np.add.reduceat((values * values.conj()).real, starts))
@@ -299,21 +312,27 @@ def _sparse(A: Any) -> Sparse:
 
 def _operator(A: Any) -> tuple[Operator, float]:
     """The operator, if it passes the test ⟨Ax, r⟩ = ⟨x, Aᴴr⟩, and a typical column's norm."""
-    (M, N), rng = A.shape, np.random.default_rng(0)
-    x, r = rng.standard_normal(N), rng.standard_normal(M)
+    M, N = A.shape
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(N)
+    r = rng.standard_normal(M)
     declared = np.dtype(getattr(A, "dtype", None))
     if declared.kind == "c" or (Ax := _product(A, "matvec", x.copy())).dtype.kind == "c":
-        x, r = x + 1j * rng.standard_normal(N), r + 1j * rng.standard_normal(M)
+        x = x + 1j * rng.standard_normal(N)
+        r = r + 1j * rng.standard_normal(M)
         Ax = _product(A, "matvec", x.copy())
-    Ax, c = Ax.copy(), _product(A, "rmatvec", r.copy())
-    there, back = np.vdot(r, Ax), np.vdot(c, x)
+    Ax = Ax.copy()
+    c = _product(A, "rmatvec", r.copy())
+    forward = np.vdot(r, Ax)
+    adjoint = np.vdot(c, x)
     size = float(norms_of_columns(c.astype(complex)[:, None])[0])  # of either side, as a rule
-    single = any(dtype.char in "fF" for dtype in (declared, Ax.dtype, c.dtype))
-    if abs(there - back) > (1e-4 if single else 1e-6) * size:
+    is_float32 = any(dtype.char in "fF" for dtype in (declared, Ax.dtype, c.dtype))
+    if abs(forward - adjoint) > (FLOAT32_ADJOINT_ERROR if is_float32 else ADJOINT_ERROR) * size:
         raise ValueError(
-            f"A.rmatvec is not the adjoint of A.matvec: for random x and r, ⟨r, Ax⟩ = {there:.6g} "
-            f"but ⟨Aᴴr, x⟩ = {back:.6g}. Check its scale, signs and conjugates. If A takes real x "
-            "to complex values, stack their real and imaginary parts, in y too"
+            "A.rmatvec is not the adjoint of A.matvec: for random x and r, "
+            f"⟨r, Ax⟩ = {forward:.6g} but ⟨Aᴴr, x⟩ = {adjoint:.6g}. Check its scale, signs and "
+            "conjugates. If A takes real x to complex values, stack their real and imaginary "
+            "parts, in y too"
         )
     operator = Operator(A, x.dtype, np.ones(N), Lock())
     operator.norms = getattr(A, "column_norms", None)  # working them out takes M products
@@ -325,7 +344,8 @@ def _product(A: Any, method: str, vector: np.ndarray) -> np.ndarray:
     if not callable(getattr(A, method, None)):
         raise ValueError(missing)
     try:
-        result, length = np.ravel(getattr(A, method)(vector)), A.shape[method == "rmatvec"]
+        result = np.ravel(getattr(A, method)(vector))
+        length = A.shape[method == "rmatvec"]
     except (NotImplementedError, AttributeError) as error:  # scipy's way, and PyLops's
         if method == "matvec":
             raise

@@ -14,10 +14,12 @@ SHORTLIST = 20  # L by default, where there is no K to take it from
 
 
 class Option(NamedTuple):
+    """One option of an algorithm. It reaches the function as a keyword of the same name."""
+
     default: Any
     check: Callable[[str, Any, Sparsity], Any]  # from its name, the value and K to the value to use
-    in_units_of_y: bool = False  # the solver then gets a value a signal, as a share of ‖y‖
-    passed_on: bool = True  # to the solver; if not, the batch that it gets already heeds it
+    in_units_of_y: bool = False  # the algorithm then gets it as a share of ‖y‖
+    passed_on: bool = True  # to the algorithm; if not, the problem that it gets already heeds it
     # Its value for noise of a known level, from σ, M, N, the values in a group, and the snapshots.
     known: Callable[..., float] | None = None
     known_in_studies: bool = False  # whether that is a study's default
@@ -126,5 +128,5 @@ SCALING = {"scale_columns": switch(None)._replace(passed_on=False)}
 JOINT = {"joint": switch(None)._replace(passed_on=False)}
 GROUPS = {"groups": LABELS._replace(passed_on=False)}
 STRUCTURE = JOINT | GROUPS | {"nonnegative": JOINT["joint"]}
-UP_TO_K = Option(None, _up_to_k)
-STEPS = Option(None, _steps)
+UP_TO_K = Option(None, _up_to_k)  # a whole number, by default K
+STEPS = Option(None, _steps)  # a whole number, or "full", which arrives as None

@@ -29,7 +29,8 @@ def largest(values: Floats, count: int, tie: float = TIE) -> Ints:
     cutoff = np.partition(values, -count)[-count]
     contenders = np.flatnonzero(values >= cutoff - tie)
     order = contenders[np.argsort(-values[contenders])]
-    ends_a_tie = -np.diff(values[order]) > tie
+    ranked = values[order]
+    ends_a_tie = ranked[:-1] - ranked[1:] > tie
     if ends_a_tie.all():
         return order[:count]
     ties = np.split(order, np.flatnonzero(ends_a_tie) + 1)

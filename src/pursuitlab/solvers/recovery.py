@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.options import AUTO, Sparsity, whole
 from pursuitlab.solvers.registry import ALGORITHMS, check_complex, resolve_options
+from pursuitlab.solvers.structure import Structure, structure_of
 
 MOST_ENTRIES = 10**9  # of a sparse y, once it is dense
 
@@ -145,61 +147,77 @@ def recover(
     >>> recover(A, y, "auto", "laols", L=5).support
     array([ 4, 70])
     """
-    # Imported here, so that planning a study does not wait for numba.
-    from pursuitlab.solvers import matrix, memory, progress
+    # Imported here, so that planning a study does not wait for SciPy.
+    from pursuitlab.solvers import matrix
     from pursuitlab.solvers.driver import Run
-    from pursuitlab.solvers.structure import structure_of
 
     started = time.process_time()
     A, y = _checked(A, y)
-    (M, N), algorithm = A.shape, str(algorithm).lower()
-    if isinstance(K, str):
-        if K.lower() != AUTO:
-            raise ValueError(f'K must be a whole number or "auto", not {K!r}')
-        K = AUTO
-    elif K is not None and options.get("groups") is None:
-        K = whole("K", K, 1, min(M, N), "min(M, N)")
+    M, N = A.shape
+    algorithm = str(algorithm).lower()
+    K = _checked_k(K, A.shape, has_groups=options.get("groups") is not None)
     threads = whole("threads", threads, 1)
-    options, record = resolve_options(algorithm, K, options), ALGORITHMS[algorithm]
-    structure = structure_of(N, *map(options.get, ("groups", "joint", "nonnegative")))
-    if K not in (None, AUTO):
-        K = whole("K", K, 1, structure.count, "the number of groups")
+    options = resolve_options(algorithm, K, options)
+    record = ALGORITHMS[algorithm]
+    structure = structure_of(
+        N, options.get("groups"), options.get("joint"), options.get("nonnegative")
+    )
+    if isinstance(K, int):
+        whole("K", K, 1, structure.count, "the number of groups")
     if structure.joint and not y.size:
         raise ValueError("y has no columns, and joint needs at least one snapshot")
-    if matrix.is_operator(A) and options.get("scale_columns"):
-        raise ValueError("an operator's columns cannot be scaled: leave out scale_columns")
-    scales = options.get("scale_columns", True)  # those without the option cannot do without
 
+    scale_columns = options.get("scale_columns", True)  # those without the option need it
+    if scale_columns is None:
+        scale_columns = not matrix.is_operator(A)
+    elif matrix.is_operator(A) and options.get("scale_columns"):
+        raise ValueError("an operator's columns cannot be scaled: leave out scale_columns")
     memory.require(8 * record.copies * M * N, f"{algorithm}, which keeps a dense copy of A,")
     progress.begin()
-    scaled = matrix.read(A, not matrix.is_operator(A) if scales is None else scales)
+    scaled = matrix.read(A, scale_columns)
     if "c" in (scaled.dtype.kind, y.dtype.kind):
         check_complex(algorithm, options)
-    run = Run(scaled, y.reshape(M, -1) if y.ndim == 1 else y, structure, threads)
-    run.apply(record, K, options, getattr(A, "dtype", float))
+
+    run = Run(scaled, y[:, None] if y.ndim == 1 else y, structure, threads)
+    run.apply(record, K, options, precision=getattr(A, "dtype", float))
     _warn(run.warnings)
-    each = 0 if y.ndim == 1 else slice(None)
-    probability = None if run.probability is None else run.probability[each].T
-    sets = [own for _, own in sorted(run.credible_sets.items())]
-    rest = probability, run.ready - started, sets[each] if sets else None
-    if y.ndim == 1 or structure.joint:
-        answer = run.x[each].T, run.supports[0], float(run.residual_norms[0])
-        return Recovery(*answer, *rest)
-    return Recovery(run.x.T, run.supports, run.residual_norms, *rest)
+
+    signals = 0 if y.ndim == 1 else slice(None)
+    is_one_problem = y.ndim == 1 or structure.joint
+    credible_sets = [sets for _, sets in sorted(run.credible_sets.items())]
+    return Recovery(
+        x=run.x[signals].T,
+        support=run.supports[0] if is_one_problem else run.supports,
+        residual_norm=float(run.residual_norms[0]) if is_one_problem else run.residual_norms,
+        probability=None if run.probability is None else run.probability[signals].T,
+        setup_seconds=run.ready - started,
+        credible_sets=credible_sets[signals] if credible_sets else None,
+    )
 
 
 def fit_supports(A: Any, y: np.ndarray, supports: np.ndarray) -> tuple[Any, Any]:
-    """Least squares for each column of y on its row of `supports`: x a row, and residual norms."""
+    """Least squares for each column of y (M, S) on its row of `supports` (S, K).
+
+    Returns x, of shape (S, N), and the S residual norms.
+    """
     from pursuitlab.solvers import matrix
     from pursuitlab.solvers.batch import Solutions
     from pursuitlab.solvers.driver import Run
-    from pursuitlab.solvers.structure import Structure
 
     run = Run(matrix.read(A, not matrix.is_operator(A)), y, Structure(A.shape[1]))
-    run.solve(
-        lambda batch: Solutions(supports[batch.signals]), precision=getattr(A, "dtype", float)
-    )
+    precision = getattr(A, "dtype", float)
+    run.solve(lambda batch: Solutions(supports[batch.signals]), precision=precision)
     return run.x, run.residual_norms
+
+
+def _checked_k(K: Any, shape: tuple[int, int], has_groups: bool) -> Sparsity:
+    if K is None:
+        return None
+    if not isinstance(K, str):
+        return whole("K", K, 1) if has_groups else whole("K", K, 1, min(shape), "min(M, N)")
+    if K.lower() != AUTO:
+        raise ValueError(f'K must be a whole number or "auto", not {K!r}')
+    return AUTO
 
 
 def _checked(A: Any, y: Any) -> tuple[Any, np.ndarray]:
@@ -209,7 +227,8 @@ def _checked(A: Any, y: Any) -> tuple[Any, np.ndarray]:
         A = _numbers("A", A)
     if len(A.shape) != 2 or 0 in A.shape:
         raise ValueError(f"A must be a matrix of shape (M, N), not of shape {A.shape}")
-    y, M = _numbers("y", y), A.shape[0]
+    y = _numbers("y", y)
+    M = A.shape[0]
     if y.ndim not in (1, 2) or len(y) != M:
         raise ValueError(f"A has {M} rows, so y must have shape ({M},) or ({M}, S), not {y.shape}")
     return A, y
@@ -234,12 +253,15 @@ def _numbers(name: str, values: Any) -> np.ndarray:
     return array
 
 
-def _warn(doubts: list[Warning]) -> None:
+def _warn(raised: list[Warning]) -> None:
     """Raise each once, at the first line of the stack that is not in this package."""
-    if not doubts:
+    if not raised:
         return
-    package, frame, level = Path(__file__).parents[1], inspect.currentframe(), 1
+    package = Path(__file__).parents[1]
+    frame = inspect.currentframe()
+    level = 1
     while frame and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame, level = frame.f_back, level + 1
-    for doubt in {str(doubt): doubt for doubt in doubts}.values():
-        warnings.warn(doubt, stacklevel=level)
+        frame = frame.f_back
+        level = level + 1
+    for warning in {str(warning): warning for warning in raised}.values():
+        warnings.warn(warning, stacklevel=level)

@@ -30,6 +30,8 @@ Options = Mapping[str, Any]
 
 
 class Size(NamedTuple):
+    """What a cost is estimated from."""
+
     N: int
     M: int
     K: int
@@ -63,12 +65,14 @@ AUTO_REVISION = 1  # as an algorithm's revision, for all results under K = "auto
 
 
 class Algorithm(NamedTuple):
-    label: str
+    """An algorithm's record. `recover`, "auto", studies and the command line all follow from it."""
+
+    label: str  # in figures and tables
     solver: str  # "module:function" in this folder; problem.py says what it takes and returns
     # Raised with any change of results, so that old shards are not reused. A test pins it.
     revision: int
-    # Rough, for one signal: the rows of N values that it reads, and the work that a whole G would
-    # save it, in rows of G.
+    # Two rough numbers for one signal, which affect only speed: how many rows of N values it reads,
+    # and how many rows of G. Copy those of a similar algorithm.
     cost: Callable[[Size, Options], tuple[float, float]]
     options: Mapping[str, Option] = {}
     conflict: Callable[[Options], str | None] = lambda _: None  # among its options
@@ -94,7 +98,8 @@ def _forward_cost(rows: int, gram_rows: int) -> Callable[[Size, Options], tuple[
 
 
 def _look_ahead_cost(size: Size, options: Options) -> tuple[float, float]:
-    K, gamma = size.K, options.get("gamma", 0)
+    K = size.K
+    gamma = options.get("gamma", 0)
     depth = K if options["depth"] is None else min(K, 2 * options["depth"] + 1)
     L = options["L"] or min(K, SHORTLIST)
     return 2 * L * (1 - gamma) * K * depth + (4 if gamma else 1) * K * K, 6 * K
@@ -123,7 +128,8 @@ def _convex_cost(size: Size, options: Options) -> tuple[float, float]:
 
 
 def _convex_conflict(options: Options) -> str | None:
-    lars, cvxpy = options.get("variant") == "lars", options["solver"] == "cvxpy"
+    lars = options.get("variant") == "lars"
+    cvxpy = options["solver"] == "cvxpy"
     if lars and cvxpy:
         return "variant 'lars' is a path and no convex problem: leave out `solver`"
     if (lars or cvxpy) and (given := [name for name in STRUCTURE if options[name] is not None]):
@@ -142,62 +148,98 @@ def _basis_pursuit(options: Options, clean: bool) -> tuple[str, dict[str, Any]] 
 
 _FORWARD = {"tol": TOL} | SCALING
 _LOOK_AHEAD = {"depth": STEPS, "lookahead": choice("omp", "ols")} | _FORWARD
-_REVISING = Algorithm("", "", 1, _revising_cost, SCALING | STRUCTURE, attempts=BY_STEPS)
-_CONVEX = Algorithm(
-    "",
-    "",
-    1,
-    _convex_cost,
-    {"solver": choice("homotopy", "cvxpy", auto="homotopy"), "debias": switch(True)}
-    | SCALING
-    | STRUCTURE,
-    _convex_conflict,
-    attempts=AT_ONCE,
-    uses_k=lambda options: options["debias"],
-)
+_REVISING = SCALING | STRUCTURE
+_SOLVER = choice("homotopy", "cvxpy", auto="homotopy")
+_CONVEX = {"solver": _SOLVER, "debias": switch(True)} | SCALING | STRUCTURE
 
 ALGORITHMS = {
-    "omp": Algorithm("OMP", "greedy.omp:omp", 1, _forward_cost(1, 1), _FORWARD | STRUCTURE),
-    "ols": Algorithm("OLS", "greedy.ols:ols", 1, _forward_cost(1, 1), _FORWARD | JOINT),
-    "sp": _REVISING._replace(label="SP", solver="greedy.sp:sp"),
+    "omp": Algorithm(
+        "OMP",
+        "greedy.omp:omp",
+        revision=1,
+        cost=_forward_cost(1, 1),
+        options=_FORWARD | STRUCTURE,
+    ),
+    "ols": Algorithm(
+        "OLS",
+        "greedy.ols:ols",
+        revision=1,
+        cost=_forward_cost(1, 1),
+        options=_FORWARD | JOINT,
+    ),
+    "sp": Algorithm(
+        "SP",
+        "greedy.sp:sp",
+        revision=1,
+        cost=_revising_cost,
+        options=_REVISING,
+        attempts=BY_STEPS,
+    ),
     "pomp": Algorithm(
-        "POMP", "greedy.pomp:pomp", 1, _forward_cost(4, 2), {"L": UP_TO_K} | _FORWARD
+        "POMP",
+        "greedy.pomp:pomp",
+        revision=1,
+        cost=_forward_cost(4, 2),
+        options={"L": UP_TO_K} | _FORWARD,
     ),
     "laols": Algorithm(
-        "LAOLS", "greedy.laols:laols", 1, _look_ahead_cost, {"L": UP_TO_K} | _LOOK_AHEAD
+        "LAOLS",
+        "greedy.laols:laols",
+        revision=1,
+        cost=_look_ahead_cost,
+        options={"L": UP_TO_K} | _LOOK_AHEAD,
     ),
     "sols": Algorithm(
         "SOLS",
         "greedy.sols:sols",
-        1,
-        _look_ahead_cost,
-        {"L": UP_TO_K, "gamma": number(0.5, below=1)} | _LOOK_AHEAD,
+        revision=1,
+        cost=_look_ahead_cost,
+        options={"L": UP_TO_K, "gamma": number(0.5, below=1)} | _LOOK_AHEAD,
     ),
-    "bpdn": _CONVEX._replace(
-        label="BPDN",
-        solver="convex.bpdn:bpdn",
-        options={"sigma": SIGMA, **_CONVEX.options},
+    "bpdn": Algorithm(
+        "BPDN",
+        "convex.bpdn:bpdn",
+        revision=1,
+        cost=_convex_cost,
+        options={"sigma": SIGMA} | _CONVEX,
+        conflict=_convex_conflict,
+        attempts=AT_ONCE,
+        uses_k=lambda options: options["debias"],
         clean_label="BP",
         same_as=_basis_pursuit,
     ),
-    "lasso": _CONVEX._replace(
-        label="LASSO",
-        solver="convex.lasso:lasso",
-        options={"lam": LAM, "variant": choice("lasso", "lars"), **_CONVEX.options},
+    "lasso": Algorithm(
+        "LASSO",
+        "convex.lasso:lasso",
+        revision=1,
+        cost=_convex_cost,
+        options={"lam": LAM, "variant": choice("lasso", "lars")} | _CONVEX,
+        conflict=_convex_conflict,
+        attempts=AT_ONCE,
+        uses_k=lambda options: options["debias"],
         real_only={"variant": "lars"},  # a complex path is not piecewise linear
     ),
-    "cosamp": _REVISING._replace(
-        label="CoSaMP",
-        solver="greedy.cosamp:cosamp",
+    "cosamp": Algorithm(
+        "CoSaMP",
+        "greedy.cosamp:cosamp",
+        revision=1,
         cost=_cosamp_cost,
+        options=_REVISING,
         attempts=BY_STEPS._replace(share=1 / 3),  # it fits 3K atoms
     ),
-    "htp": _REVISING._replace(label="HTP", solver="greedy.htp:htp"),
+    "htp": Algorithm(
+        "HTP",
+        "greedy.htp:htp",
+        revision=1,
+        cost=_revising_cost,
+        options=_REVISING,
+        attempts=BY_STEPS,
+    ),
     "adaptive": Algorithm(
         "adaptive",
         "bayes.adaptive:adaptive",
-        2,
-        lambda size, _: (2 * size.K**3 + 500 * size.M, 6 * size.K),
+        revision=2,
+        cost=lambda size, _: (2 * size.K**3 + 500 * size.M, 6 * size.K),
         complex=False,
         copies=0.5,
         chooses_k=True,
@@ -205,9 +247,9 @@ ALGORITHMS = {
     "bayes": Algorithm(
         "bayes",
         "bayes.posterior:bayes",
-        5,
-        lambda size, _: (600 * size.K**2 + 300 * size.M + 30_000, 100 * size.K + 500),
-        {"estimate": choice("fit", "mean")},
+        revision=5,
+        cost=lambda size, _: (600 * size.K**2 + 300 * size.M + 30_000, 100 * size.K + 500),
+        options={"estimate": choice("fit", "mean")},
         complex=False,
         copies=0.5,
         chooses_k=True,
@@ -215,18 +257,18 @@ ALGORITHMS = {
     "sbl": Algorithm(
         "SBL",
         "bayes.sbl:sbl",
-        1,
-        lambda size, _: (60 * size.M**2 + 1e8 / size.N, 0),
-        {"estimate": choice("fit", "mean")} | JOINT | GROUPS,
+        revision=1,
+        cost=lambda size, _: (60 * size.M**2 + 1e8 / size.N, 0),
+        options={"estimate": choice("fit", "mean")} | JOINT | GROUPS,
         copies=6,
         chooses_k=True,
     ),
     "vamp": Algorithm(
         "VAMP",
         "bayes.vamp:vamp",
-        1,
-        lambda size, _: (100 * size.M, 0),
-        {"estimate": choice("fit", "mean"), "bands": LABELS} | SCALING,
+        revision=1,
+        cost=lambda size, _: (100 * size.M, 0),
+        options={"estimate": choice("fit", "mean"), "bands": LABELS} | SCALING,
         chooses_k=True,
     ),
 }
@@ -241,18 +283,25 @@ def resolve_options(algorithm: str, K: Sparsity, given: Options) -> dict[str, An
         raise ValueError(f"unknown algorithm {algorithm!r}: {remedy}")
     known = ALGORITHMS[algorithm].options
     # To leave these off is the default, so every algorithm can.
-    given = {n: v for n, v in given.items() if n not in STRUCTURE or not (v is None or v is False)}
+    given = {
+        name: value
+        for name, value in given.items()
+        if name not in STRUCTURE or not (value is None or value is False)
+    }
     for name in given:
         if name not in known:
             takers = [key for key, record in ALGORITHMS.items() if name in record.options]
             remedy = f"it is for {', '.join(takers)}" if takers else suggest(name, known)
             raise ValueError(f"{algorithm} has no option {name!r}: {remedy}")
-    options = {name: o.check(name, given.get(name, o.default), K) for name, o in known.items()}
+    options = {
+        name: option.check(name, given.get(name, option.default), K)
+        for name, option in known.items()
+    }
     if conflict := ALGORITHMS[algorithm].conflict(options):
         raise ValueError(conflict)
     if K is None and options.get("tol") is None and ALGORITHMS[algorithm].uses_k(options):
-        ways = 'a whole number or "auto"' + ", or give tol" * ("tol" in known)
-        raise ValueError(f"{algorithm} needs K: give {ways}")
+        other_way = ", or give tol" if "tol" in known else ""
+        raise ValueError(f'{algorithm} needs K: give a whole number or "auto"{other_way}')
     if K == AUTO and options.get("tol") is not None:
         raise ValueError('K = "auto" and tol each choose the number of atoms: leave one out')
     return options

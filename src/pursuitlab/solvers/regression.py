@@ -29,8 +29,12 @@ class Shifted:
     dtype = np.dtype(float)
 
     def __init__(self, array: Any, roots: np.ndarray, shift: np.ndarray, norms: np.ndarray) -> None:
-        self.array, self.roots, self.shift, self.shape = array, roots, shift, array.shape
-        self.scale, self.column_norms = 1.0 * (norms > 0), norms
+        self.array = array
+        self.roots = roots
+        self.shift = shift
+        self.shape = array.shape
+        self.scale = 1.0 * (norms > 0)
+        self.column_norms = norms
 
     def to_unit_norms(self) -> np.ndarray:
         """Returns what the columns were multiplied by."""
@@ -49,11 +53,12 @@ class Shifted:
 
 def merged(X: Any, Y: np.ndarray, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
     """Each sample once, with the sum of its weights, and none without weight."""
-    kinds, everyone = equivalence_classes(Y.T), np.arange(len(Y))
-    if kinds.max() + 1 < len(Y):  # X need not be read unless y repeats
-        kinds = equivalence_classes((X @ probes(X.shape[1]).T).T, kinds)
-        first = np.unique(kinds, return_index=True)[1][kinds]
-        again = np.flatnonzero(first != everyone)
+    classes = equivalence_classes(Y.T)
+    samples = np.arange(len(Y))
+    if classes.max() + 1 < len(Y):  # X need not be read unless y repeats
+        classes = equivalence_classes((X @ probes(X.shape[1]).T).T, classes)
+        first = np.unique(classes, return_index=True)[1][classes]
+        again = np.flatnonzero(first != samples)
         differ = (X[again] != X[first[again]]).sum(axis=1) + (Y[again] != Y[first[again]]).sum(1)
         first[again[differ > 0]] = again[differ > 0]
         weights = np.bincount(first, weights, len(Y))
@@ -80,7 +85,8 @@ def centred(X: Any, weights: np.ndarray, eps: Any = 0.0) -> Centred:
 
     The first row is taken off before the mean is, so that a constant leaves exact zeros.
     """
-    total, roots = weights.sum(), np.sqrt(weights[1:])
+    total = weights.sum()
+    roots = np.sqrt(weights[1:])
     share = 1 / (1 + math.sqrt(weights[0] / total))
     if sparse.issparse(X):
         return _centred_sparse(sparse.csc_array(X, dtype=float, copy=True), weights, share, eps)
@@ -97,14 +103,18 @@ def centred(X: Any, weights: np.ndarray, eps: Any = 0.0) -> Centred:
 def _centred_sparse(X: Any, weights: np.ndarray, share: float, eps: Any) -> Centred:
     """Only a column without zeros can have a mean far above its spread, and it can be shifted."""
     X.sum_duplicates()
-    counts, total = np.diff(X.indptr), weights.sum()
-    full, first = counts == len(weights), X[[0]].toarray()[0]
+    counts = np.diff(X.indptr)
+    total = weights.sum()
+    full = counts == len(weights)
+    first = X[[0]].toarray()[0]
     X.data -= (first * full).repeat(counts)
-    rest, stored = weights @ X / total, weights[X.indices]
+    rest = weights @ X / total
+    stored = weights[X.indices]
     columns = np.arange(len(counts)).repeat(counts)
     squares = np.bincount(columns, stored * (X.data - rest[columns]) ** 2, len(counts))
     zeros = np.maximum(total - np.bincount(columns, stored, len(counts)), 0) * ~full
-    means, first = first * full + rest, first * ~full
+    means = first * full + rest
+    first = first * ~full
     norms = _unless_constant(np.sqrt(squares + zeros * rest**2), means, total, eps)
     shifted = Shifted(X[1:], np.sqrt(weights[1:]), first + share * (rest - first), norms)
     return Centred(shifted, means, norms)

@@ -3,8 +3,6 @@
 A pursuit's fits share most of their atoms, and on a large A most of a fit's time goes into BᴴB.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pursuitlab.solvers.arrays import Ints, Numbers
@@ -41,8 +39,7 @@ class SubmatrixCache:
         is_wanted = is_wanted[self._place[self._atoms]]
         behind = len(atoms) + np.flatnonzero(is_wanted[len(atoms) :])
         in_front = np.flatnonzero(~is_wanted[: len(atoms)])
-        rows: Any
-        for rows in (self._atoms, self._columns):
+        for rows in (self._atoms, self._columns) if len(behind) else ():
             rows[in_front], rows[behind] = rows[behind], rows[in_front]
 
     def _replace_the_rest(self, k: int, new: Ints, kept_gram: Numbers) -> Numbers:

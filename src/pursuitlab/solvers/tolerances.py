@@ -75,6 +75,9 @@ RANK_GAP = 1e-5
 EQUAL_ROWS = 1e-13
 # In A's own units, and so no share: any longer column is an atom, as it is for scikit-learn.
 ZERO_COLUMN = 1.5e-8
+# How far ⟨r, Ax⟩ and ⟨Aᴴr, x⟩ may differ for an operator, which may have errors of its own.
+ADJOINT_ERROR = 1e-6
+FLOAT32_ADJOINT_ERROR = 1e-4
 # Values whose sum is less have been centred. Half the digits allow for a large mean.
 CENTRED = TIE**0.5
 

@@ -10,6 +10,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from pursuitlab.errors import UserError
 from pursuitlab.problems.problem import Problem, matrix_of
@@ -73,8 +74,10 @@ def _solve_tiny(name: str, options: Any, is_complex: bool, large: bool) -> None:
     N, M, signals = (*LARGE, 1) if large else (16, 12, 20)
     tiny = Problem(0, N, M, 2, Source("complex-gaussian" if is_complex else "gaussian"), 20)
     A = tiny.draw_matrix(0)
+    block = tiny.draw_signals(A, 0, 0, signals)
     with suppress(UserError):  # a real trial will tell it, with its own cell
-        solve(tiny, Method(name, dict(options)), A, tiny.draw_signals(A, 0, 0, signals), 0, 0)
+        for form in (A, csc_array(A)) if large else (A,):
+            solve(tiny, Method(name, dict(options)), form, block, 0, 0)
 
 
 def in_batches(gaps: Sequence[Gap], ledger: Ledger) -> None:

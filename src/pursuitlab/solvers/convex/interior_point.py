@@ -21,7 +21,7 @@ from pursuitlab.solvers.convex.duality import Program, without_near_zeros
 from pursuitlab.solvers.tolerances import TARGET_GAP
 
 MOST_STEPS = 60
-STRIDE = 0.99  # the share of the way to the cones' edge that a step goes
+STEP_SHARE = 0.99  # the share of the way to the cones' edge that a step goes
 DAMPING = 1e-14  # on the diagonal: it keeps Newton's matrix positive as the products near zero
 
 
@@ -36,8 +36,8 @@ class Points(NamedTuple):
     head: Floats
     tail: Numbers
 
-    def moved(self, length: float, way: "Points") -> "Points":
-        return Points(self.head + length * way.head, self.tail + length * way.tail)
+    def moved(self, length: float, direction: "Points") -> "Points":
+        return Points(self.head + length * direction.head, self.tail + length * direction.tail)
 
     def dot(self, other: "Points") -> Floats:
         return self.head * other.head + _inner(self.tail, other.tail)
@@ -48,7 +48,7 @@ class Points(NamedTuple):
         size = np.sqrt((self.head - reach) * (self.head + reach))
         return Points(self.head / size, self.tail * (1 / size)), size
 
-    def turn(self, other: "Points", sign: float = 1.0) -> "Points":
+    def transform(self, other: "Points", sign: float = 1.0) -> "Points":
         """Apply to `other` the map of the cone that takes (1, 0) to these unit points, or back."""
         tail = sign * self.tail
         along = _inner(tail, other.tail)
@@ -57,10 +57,10 @@ class Points(NamedTuple):
             other.tail + (other.head + along / (1 + self.head)) * tail,
         )
 
-    def room(self, way: "Points") -> float:
-        """How far the points can all go along `way` inside the cone."""
+    def longest_step(self, direction: "Points") -> float:
+        """How far the points can all go along `direction` inside the cone."""
         unit, size = self.unit()
-        seen = unit.turn(way, -1.0)
+        seen = unit.transform(direction, -1.0)
         return 1 / max(float(np.max((np.abs(seen.tail) - seen.head) / size)), 1e-9)
 
 
@@ -70,12 +70,15 @@ def solve(program: Program) -> tuple[Numbers, Numbers]:
     x = program.correlate(y / (np.linalg.norm(A, axis=1) ** 2 + lam + radius**2))
     primal = Points(np.abs(x) + np.abs(x).mean(), x)
     u = y / (2 * np.abs(program.correlate(y)).max())
-    atoms, best, least = np.ascontiguousarray(A.T), (x, u), np.inf
+    atoms = np.ascontiguousarray(A.T)
+    best = (x, u)
+    least = np.inf
     for _ in range(MOST_STEPS):
         dual = Points(np.ones(len(x)), -program.correlate(u))
         x = without_near_zeros(primal.tail, dual.tail)
         if (gap := program.gap(x, u)) < least:
-            best, least = (x, u), gap
+            best = (x, u)
+            least = gap
         progress.report(f"a duality gap of {least:.0e}")
         if least <= TARGET_GAP:
             break
@@ -90,9 +93,11 @@ def solve(program: Program) -> tuple[Numbers, Numbers]:
 def _step(
     program: Program, atoms: Numbers, primal: Points, dual: Points, u: Numbers
 ) -> tuple[Points, Numbers]:
-    # The scaling W = √ratio · w.turn takes the dual points to where W⁻¹ takes the primal ones.
-    (p, p_size), (d, d_size) = primal.unit(), dual.unit()
-    ratio, norm = p_size / d_size, np.sqrt(2 + 2 * p.dot(d))
+    # The scaling W = √ratio · w.transform takes the dual points to where W⁻¹ takes the primal ones.
+    p, p_size = primal.unit()
+    d, d_size = dual.unit()
+    ratio = p_size / d_size
+    norm = np.sqrt(2 + 2 * p.dot(d))
     w = Points((p.head + d.head) / norm, (p.tail - d.tail) / norm)
     divide = _newton_matrix(program, atoms, u, ratio, w.tail)
     unexplained = program.y - (program.lam + program.radius / np.linalg.norm(u)) * u
@@ -102,21 +107,26 @@ def _step(
         du = divide(unexplained - target.tail @ atoms)
         dc = program.correlate(du)
         along = 2 * _inner(w.tail, dc)
-        to = Points(
-            target.head + ratio * along * w.head, target.tail + ratio * (dc + along * w.tail)
-        )
-        return to.moved(-1.0, primal), Points(0 * ratio, -dc), du
+        head = target.head + ratio * along * w.head
+        tail = target.tail + ratio * (dc + along * w.tail)
+        return Points(head, tail).moved(-1.0, primal), Points(np.zeros_like(ratio), -dc), du
 
-    dp, dd, _ = newton(Points(0 * ratio, 0 * w.tail))
-    length = min(1.0, primal.room(dp), dual.room(dd))
-    now, then = primal.dot(dual).mean(), primal.moved(length, dp).dot(dual.moved(length, dd)).mean()
+    # 1. The predictor aims at products of zero.
+    dp, dd, _ = newton(Points(np.zeros_like(ratio), np.zeros_like(w.tail)))
+    length = min(1.0, primal.longest_step(dp), dual.longest_step(dd))
+    mu = primal.dot(dual).mean()
+    predicted_mu = primal.moved(length, dp).dot(dual.moved(length, dd)).mean()
 
-    # Aim at a product that falls as fast as the predictor's could, less its second-order error.
-    a, b, v = w.turn(dp, -1.0), w.turn(dd), w.turn(dual)
-    head, tail = now * (then / now) ** 3 - a.dot(b), -a.head * b.tail - b.head * a.tail
+    # 2. The corrector aims at products that fall as fast as the predictor's could, less its
+    # second-order error.
+    scaled_dp = w.transform(dp, -1.0)
+    scaled_dd = w.transform(dd)
+    v = w.transform(dual)
+    head = mu * (predicted_mu / mu) ** 3 - scaled_dp.dot(scaled_dd)
+    tail = -scaled_dp.head * scaled_dd.tail - scaled_dd.head * scaled_dp.tail
     head = (v.head * head - _inner(v.tail, tail)) / d_size**2
-    dp, dd, du = newton(w.turn(Points(head, (tail - head * v.tail) / v.head)))
-    length = min(1.0, STRIDE * primal.room(dp), STRIDE * dual.room(dd))
+    dp, dd, du = newton(w.transform(Points(head, (tail - head * v.tail) / v.head)))
+    length = min(1.0, STEP_SHARE * primal.longest_step(dp), STEP_SHARE * dual.longest_step(dd))
     return primal.moved(length, dp), u + length * du
 
 
@@ -132,7 +142,8 @@ def _newton_matrix(
     for factors in (across * np.sqrt(1 + 2 * _inner(tails, tails)), 1j * across):
         rows = (factors[:, None] * atoms).view(float)
         matrix += rows.T @ rows
-    size, parts = np.linalg.norm(u), u.view(float)
+    size = np.linalg.norm(u)
+    parts = u.view(float)
     matrix -= np.outer(program.radius / size**3 * parts, parts)
     diagonal = np.einsum("ii->i", matrix)
     diagonal += program.lam + program.radius / size

@@ -1,4 +1,4 @@
-"""A support that grows an atom at a time, kept as the rows of QᵀA (for complex atoms, QᵀĀ).
+"""The twin of a `Projection`, kept as the rows of QᵀA (for complex atoms, QᵀĀ).
 
 Q is an orthonormal basis of the support's span. A new atom adds one row, and the same pass updates
 every correlation with the residual. Level k is the state with k atoms.
@@ -49,7 +49,8 @@ class Basis(NamedTuple):
 
 
 def new_basis(G: Gram, K: int, by_residual: bool, undoable: bool) -> Basis:
-    levels, dtype = K + 1 if undoable else 1, G.atoms.rows.dtype
+    levels = K + 1 if undoable else 1
+    dtype = G.atoms.rows.dtype
     return Basis(
         by_residual,
         support=np.zeros(K, np.int64),
@@ -89,22 +90,25 @@ def _gains(G: Gram, at: int, c: Any, outside: Any) -> Any:
 
 
 @step
-def weigh(rows: Numbers, k: int, j: int, energy: float, weights: Numbers) -> float:
+def weigh(rows: Numbers, k: int, j: int, squared_length: float, weights: Numbers) -> float:
     """Gather atom j's column of the first k rows; return 1 / its norm outside their span, or 0."""
-    outside = energy
+    outside = squared_length
     for i in range(k):
         weights[i] = rows[i, np.uint64(j)].conjugate()
         outside -= squared(weights[i])
-    return 1 / math.sqrt(outside) if outside > DEPENDENT**2 * energy else 0.0
+    return 1 / math.sqrt(outside) if outside > DEPENDENT**2 * squared_length else 0.0
 
 
 @step
 def grow(G: Gram, basis: Basis, k: int, j: int) -> float:
     """Make level k + 1 by adding atom j; return the largest correlation there, or gain."""
     report_progress(G, k, k * G.N)
-    before, after = at_level(basis.correlations, k), at_level(basis.correlations, k + 1)
-    overlaps, row = gram_row(G, j, before), basis.rows[k]
-    scale, correlation = weigh(basis.rows, k, j, G.diagonal[j], basis.weights), before[j]
+    before = at_level(basis.correlations, k)
+    after = at_level(basis.correlations, k + 1)
+    overlaps = gram_row(G, j, before)
+    row = basis.rows[k]
+    scale = weigh(basis.rows, k, j, G.diagonal[j], basis.weights)
+    correlation = before[j]
     z = basis.z[k] = correlation * scale
     basis.support[k] = j
     basis.rss[k + 1] = basis.rss[k] - squared(z)
@@ -124,7 +128,8 @@ def grow(G: Gram, basis: Basis, k: int, j: int) -> float:
             peaks = larger(gains, peaks)
         else:
             peaks = larger(magnitude(c), peaks)
-    before[j], after[j] = correlation, np.nan
+    before[j] = correlation
+    after[j] = np.nan
     return float(largest(peaks))
 
 
@@ -142,7 +147,8 @@ def rss_from_y(G: Gram, basis: Basis, k: int, y: Numbers) -> float:
     x = basis.weights
     copy(y, len(y), basis.r)
     for i in range(k - 1, -1, -1):  # back-substitution
-        row, rest = basis.rows[i], basis.z[i]
+        row = basis.rows[i]
+        rest = basis.z[i]
         for n in range(i + 1, k):
             rest -= row[basis.support[n]].conjugate() * x[n]
         pivot = row[basis.support[i]].real

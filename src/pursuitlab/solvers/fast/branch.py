@@ -2,8 +2,8 @@
 
 Branches keep using the same few atoms, so their rows of G are kept with the basis's span already
 taken out. On those rows a branch is a small OMP of its own, with coefficients x and correlations
-c - Σ x[i] rows[i]. The sum is formed in single precision, whose rows fit the fastest cache. That
-only screens: unless one atom leads by more than the rounding can be, doubles decide.
+c - Σ x[i] rows[i]. The sum is formed in float32, whose rows fit the fastest cache. That only
+screens: unless one atom leads by more than the rounding can be, doubles decide.
 """
 
 import math
@@ -44,7 +44,7 @@ DEFLATED_BYTES = 64 << 20
 class Branch(NamedTuple):
     # Rows of G, less their part in the span of the basis's first `level` atoms.
     rows: Numbers
-    singles: Numbers  # the same in single precision
+    rows32: Numbers  # the same in float32
     level: Ints
     slot: Ints  # where each atom's row is, or -1
     used: Ints  # one number: how many slots are taken
@@ -59,21 +59,23 @@ class Branch(NamedTuple):
     weights: Numbers
     zeros: Numbers
     exact: Numbers  # the correlations, where the screen cannot decide
-    # In single precision: the correlations at the fork and now, and x.
+    # In float32: the correlations at the fork and now, and x.
     c: Numbers
     scores: Floats
-    single_x: Numbers
+    x32: Numbers
 
 
 def new_branch(G: Gram, K: int) -> Branch:
-    """Room for branches of up to K atoms."""
-    N, dtype = G.N if K else 0, G.atoms.rows.dtype
-    single = np.dtype(np.complex64 if dtype == np.complex128 else np.float32)
-    slots = min(N, max(2 * K, DEFLATED_BYTES // (3 * single.itemsize * width(N))))
+    """The workspace for branches of up to K atoms."""
+    N = G.N if K else 0
+    dtype = G.atoms.rows.dtype
+    dtype32 = np.dtype(np.complex64 if dtype == np.complex128 else np.float32)
+    slots = min(N, max(2 * K, DEFLATED_BYTES // (3 * dtype32.itemsize * width(N))))
     in_pairs = -(-N // (2 * LANES)) * 2 * LANES
+    x, g, weights, zeros = new_rows(4, K, dtype=dtype)
     return Branch(
         rows=new_rows(slots, N, np.empty, dtype),
-        singles=new_rows(slots, in_pairs, dtype=single),
+        rows32=new_rows(slots, in_pairs, dtype=dtype32),
         level=np.zeros(slots, np.int64),
         slot=np.zeros(N, np.int64),
         used=np.zeros(1, np.int64),
@@ -81,11 +83,14 @@ def new_branch(G: Gram, K: int) -> Branch:
         slots=np.zeros(K, np.int64),
         inverse=new_rows(K, K, dtype=dtype),
         transposed=new_rows(K, K, dtype=dtype),
-        **dict(zip(("x", "g", "weights", "zeros"), new_rows(4, K, dtype=dtype), strict=True)),
+        x=x,
+        g=g,
+        weights=weights,
+        zeros=zeros,
         exact=new_row(N, dtype),
-        c=new_row(in_pairs, single),
+        c=new_row(in_pairs, dtype32),
         scores=new_row(in_pairs, np.float32),
-        single_x=new_row(K, single),
+        x32=new_row(K, dtype32),
     )
 
 
@@ -105,7 +110,8 @@ def fork(basis: Basis, branch: Branch, N: int, fixed: int) -> None:
 @step
 def restart(branch: Branch, length: int) -> None:
     """Begin a branch of up to `length` atoms."""
-    slots, N = len(branch.rows), len(branch.slot)
+    slots = len(branch.rows)
+    N = len(branch.slot)
     if slots < N and branch.used[0] + length > slots:  # it might run out of slots on the way
         clear(branch)
     fill(branch.x, 0.0)
@@ -114,10 +120,15 @@ def restart(branch: Branch, length: int) -> None:
 @step
 def extend(G: Gram, basis: Basis, branch: Branch, fixed: int, m: int, j: int) -> float:
     """Add atom j to the branch's m atoms; return what that takes off ‖r‖²."""
-    x, zeros, g, weights = branch.x, branch.zeros, branch.g, branch.weights
-    branch.atoms[m], branch.slots[m] = j, _deflate(G, basis, branch, fixed, j)
+    x = branch.x
+    zeros = branch.zeros
+    g = branch.g
+    weights = branch.weights
+    branch.atoms[m] = j
+    branch.slots[m] = _deflate(G, basis, branch, fixed, j)
     row = branch.rows[branch.slots[m]]
-    correlation, outside = at_level(basis.correlations, fixed)[j], row[j].real
+    correlation = at_level(basis.correlations, fixed)[j]
+    outside = row[j].real
     for i in range(m):
         g[i] = -row[np.uint64(branch.atoms[i])]
         correlation += g[i].conjugate() * x[i]
@@ -126,12 +137,14 @@ def extend(G: Gram, basis: Basis, branch: Branch, fixed: int, m: int, j: int) ->
     for i in range(m):
         outside -= squared(weights[i])
     scale = 1 / math.sqrt(outside) if outside > DEPENDENT**2 * G.diagonal[j] else 0.0
-    z, inverse = correlation * scale, branch.inverse[m]
+    z = correlation * scale
+    inverse = branch.inverse[m]
     for at in range(0, m + 1, LANES):
         t = deflated(zeros, at, weights, branch.inverse, 0, m) * scale
         store(inverse, at, t)
         store(x, at, load(x, at) + z * t)
-    inverse[m], x[m] = scale, z * scale
+    inverse[m] = scale
+    x[m] = z * scale
     for i in range(m + 1):
         branch.transposed[i, m] = inverse[i].conjugate()
     return float(squared(z))
@@ -140,35 +153,42 @@ def extend(G: Gram, basis: Basis, branch: Branch, fixed: int, m: int, j: int) ->
 @step
 def next_atom(G: Gram, basis: Basis, branch: Branch, fixed: int, m: int) -> int:
     """The atom most correlated with the residual of the branch's m atoms."""
-    c, scores, x, N = branch.c, branch.scores, branch.single_x, G.N
+    c = branch.c
+    scores = branch.scores
+    x = branch.x32
+    N = G.N
     size = G.longest  # bounds the sum of the terms' magnitudes
     for i in range(m):
         x[i] = branch.x[i]
         size += (abs(x[i].real) + abs(x[i].imag)) * G.longest**2
     peaks = broadcast(np.float32(0))
-    for at in sweep(N, m, 2 * LANES):  # two vectors of singles take the registers of one of doubles
-        left, right = load(c, at), load(c, at + LANES)
+    for at in sweep(N, m, 2 * LANES):  # two vectors of float32 take the registers of one of doubles
+        first = load(c, at)
+        second = load(c, at + LANES)
         for i in range(m):
-            row = branch.singles[np.uint64(branch.slots[i])]
-            left, right = left - x[i] * load(row, at), right - x[i] * load(row, at + LANES)
-        store(scores, at, magnitude(left))
-        store(scores, at + LANES, magnitude(right))
-        peaks = larger(magnitude(left), larger(magnitude(right), peaks))
+            row = branch.rows32[np.uint64(branch.slots[i])]
+            first = first - x[i] * load(row, at)
+            second = second - x[i] * load(row, at + LANES)
+        store(scores, at, magnitude(first))
+        store(scores, at + LANES, magnitude(second))
+        peaks = larger(magnitude(first), larger(magnitude(second), peaks))
 
     roundings = (m + 4) * (x.itemsize // 4)  # twice as many if x is complex
     level = largest(peaks) - 2 * roundings * FLOAT32_ROUNDING * size
-    rivals, j = 0, 0
+    contenders = 0
+    j = 0
     for at in range(0, N, LANES):
         here = count_at_least(load(scores, at), level)
-        rivals += here
+        contenders += here
         j += here * (at + first_at_least(load(scores, at), level))
-    clear_lead = rivals == 1 and not holds(branch.atoms[:m], j)
+    clear_lead = contenders == 1 and not holds(branch.atoms[:m], j)
     return j if clear_lead else _next_atom_exactly(G, basis, branch, fixed, m)
 
 
 @step
 def _next_atom_exactly(G: Gram, basis: Basis, branch: Branch, fixed: int, m: int) -> int:
-    scores, N = branch.exact, G.N
+    scores = branch.exact
+    N = G.N
     copy(at_level(basis.correlations, fixed), len(scores), scores)
     for i in range(m):
         add_multiple(scores, -branch.x[i], branch.rows[branch.slots[i]], N)
@@ -183,15 +203,17 @@ def _deflate(G: Gram, basis: Basis, branch: Branch, fixed: int, j: int) -> int:
     if slot < 0:
         slot = branch.slot[j] = branch.used[0]
         branch.used[0] += 1
-        source, done = gram_row(G, j, at_level(basis.correlations, fixed)), 0
+        source = gram_row(G, j, at_level(basis.correlations, fixed))
+        done = 0
     elif branch.level[slot] < fixed:
-        source, done = branch.rows[slot], branch.level[slot]
+        source = branch.rows[slot]
+        done = branch.level[slot]
     else:
         return int(slot)
     weigh(basis.rows, fixed, j, G.diagonal[j], basis.weights)
     for at in range(0, G.N, LANES):
         row = deflated(source, at, basis.weights, basis.rows, done, fixed)
         store(branch.rows[slot], at, row)
-        store(branch.singles[slot], at, row)
+        store(branch.rows32[slot], at, row)
     branch.level[slot] = fixed
     return int(slot)

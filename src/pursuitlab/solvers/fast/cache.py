@@ -41,7 +41,8 @@ class KernelCache(NullCache):
         )
 
     def _path(self, types: Any, context: Any) -> Path | None:
-        function, folder = self._function, cache_folder()
+        function = self._function
+        folder = cache_folder()
         captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
         place = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
         build = (sys.version, numba.__version__, np.__version__, context.codegen().magic_tuple())
@@ -67,7 +68,8 @@ class KernelCache(NullCache):
         path = self._path(types, compiled.target_context)
         if path is None or compiled.library.has_dynamic_globals:  # addresses in this process
             return
-        code, draft = dumps(compiled._reduce()), path.with_suffix(f".{uuid.uuid4().hex}")
+        code = dumps(compiled._reduce())
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
             try:
                 draft.write_bytes(hashlib.sha256(code).digest() + code)

@@ -130,8 +130,14 @@ def _factorise(
     qr: Factors, atoms: Numbers, Y: Numbers, M: int, listed: Ints, weights: Floats
 ) -> tuple[int, float, float]:
     """By Gram and Schmidt. Returns the atoms that are independent, their ‖r‖², and about ‖W‖."""
-    W, Z, Q, R, h = qr.W, qr.Z, qr.Q, qr.R, qr.spare
-    k, condition, rss = ZERO, 0.0, 0.0
+    W = qr.W
+    Z = qr.Z
+    Q = qr.Q
+    R = qr.R
+    h = qr.spare
+    k = ZERO
+    condition = 0.0
+    rss = 0.0
     for t in range(len(Z)):
         copy(Y[t], Y.shape[1], R[t])
         fill(Z[t], 0.0)
@@ -152,7 +158,8 @@ def _factorise(
                 break
         if outside <= DEPENDENT_IN_QR**2 * whole:
             continue
-        scale, column = 1 / math.sqrt(outside), whole / outside
+        scale = 1 / math.sqrt(outside)
+        column = whole / outside
         for i in range(k):
             qr.X[0, i] = -scale * dot(h, W[i], k)
             column += squared(qr.X[0, i])
@@ -167,7 +174,9 @@ def _factorise(
         for t in range(len(Z)):
             Z[t, k] = dot(R[t], q, M)
             add_multiple(R[t], -Z[t, k].conjugate(), q, M)
-        qr.places[k], k, condition = place, k + 1, max(condition, column)
+        qr.places[k] = place
+        k += 1
+        condition = max(condition, column)
     for t in range(len(Z)):
         rss += squared_norm(R[t], M)
     return k, rss, math.sqrt(condition)
@@ -177,7 +186,11 @@ def _factorise(
 def _best_prefix(
     qr: Factors, n: int, rss: float, groups: Ints, rule: Criteria, best: Subsets, s: int
 ) -> None:
-    W, Z, X, prefix_rss, places = qr.W, qr.Z, qr.X, qr.losses, qr.places
+    W = qr.W
+    Z = qr.Z
+    X = qr.X
+    prefix_rss = qr.losses
+    places = qr.places
     prefix_rss[n] = rss
     for k in range(n - 1, -1, -1):
         prefix_rss[k] = prefix_rss[k + 1] + _on_axis(Z, k)
@@ -199,16 +212,22 @@ def _eliminate(
     qr: Factors, k: int, rss: float, groups: Ints, rule: Criteria, best: Subsets, s: int
 ) -> None:
     """A group is ranked by the sum of what each of its atoms would be missed alone."""
-    W, Z, losses, places = qr.W, qr.Z, qr.losses, qr.places
+    W = qr.W
+    Z = qr.Z
+    losses = qr.losses
+    places = qr.places
     least = np.inf
     while k:
         fill(losses, -1.0)
-        held, weakest = ZERO, groups[places[0]]
+        held = ZERO
+        weakest = groups[places[0]]
         for i in range(k):
-            group, weight = groups[places[i]], 0.0
+            group = groups[places[i]]
+            weight = 0.0
             for t in range(len(Z)):
                 weight += squared(dot(Z[t], W[i], k))
-            qr.weights[i], held = weight, held + (losses[group] < 0)
+            qr.weights[i] = weight
+            held += losses[group] < 0
             losses[group] = max(losses[group], 0.0) + weight / squared_norm(W[i], k)
         length = _description_length(qr, k, held, rss, rule, best, s)
         least = min(least, length)
@@ -226,11 +245,15 @@ def _eliminate(
 @step
 def _take_out(qr: Factors, j: int, k: int) -> float:
     """Take atom j out of k, and return what that adds to ‖r‖²."""
-    W, Z, u, last = qr.W, qr.Z, qr.spare, k - 1
+    W = qr.W
+    Z = qr.Z
+    u = qr.spare
+    last = k - 1
     copy(W[j], len(u), u)
     copy(W[last], k, W[j])
     qr.places[j] = qr.places[last]
-    length, end = math.sqrt(squared_norm(u, k)), abs(u[last])
+    length = math.sqrt(squared_norm(u, k))
+    end = abs(u[last])
     u[last] = u[last] * (1 + length / end) if end > 1e-100 else length
     factor = -1 / (length * (length + end))
     for i in range(last):
@@ -248,22 +271,28 @@ def _description_length(
     qr: Factors, k: int, groups: int, rss: float, rule: Criteria, best: Subsets, s: int
 ) -> float:
     """`description_length` of the first k atoms. They are kept if that is the least."""
-    M, parts = rule.M[s], rule.parts[s]
+    M = rule.M[s]
+    parts = rule.parts[s]
     if k >= M:
         return np.inf
     variance = max(rss, rule.exact_rss) / (M - k)
-    total, product, logs = 0.0, 1.0, 0.0
+    total = 0.0
+    product = 1.0
+    logs = 0.0
     for weight in qr.weights[:k]:
-        total, product = total + weight, product * max(weight / variance, 1.0)
+        total += weight
+        product = product * max(weight / variance, 1.0)
         if product > 1e200:
-            product, logs = 1.0, logs + math.log(product)
+            logs += math.log(product)
+            product = 1.0
     length = parts * M * math.log(variance) + rule.model_costs[groups]
     if k:
         at_one_scale = parts * k * math.log(max(total / (k * variance), 1.0))
         at_own_scales = parts * (logs + math.log(product)) + OWN_SCALE_COST * k
         length += min(at_one_scale, at_own_scales) + math.log(parts * M)
     if length < best.lengths[s] + LENGTH_TIE:  # of equals, the later
-        best.lengths[s], best.rss[s] = length, rss
+        best.lengths[s] = length
+        best.rss[s] = rss
         fill(best.weights[s], -1.0)
         for i in range(k):
             best.weights[s, qr.places[i]] = qr.weights[i]

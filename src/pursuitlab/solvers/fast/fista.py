@@ -80,23 +80,35 @@ def fista(
     vectors.correlations[:, :n] = start.correlations
     labels = np.arange(n) if structure.labels is None else structure.labels
     penalty = Penalty(labels, structure.nonnegative, np.zeros(n), np.zeros(structure.count))
-    product = Product(padded(gram), np.zeros(n, np.int64), *new_rows(2, n, dtype=gram.dtype))
+    # The kernel gets both precisions, one of them empty, so that it is compiled only once.
+    is_complex = np.iscomplexobj(start.x)
+    double = _product(gram, np.complex128 if is_complex else np.float64)
+    single = _product(gram, np.complex64 if is_complex else np.float32)
 
     state = Scalars(1.0, FIRST_STEP_SIZE, float(first_lam), float(start.rss), np.inf, 0, False)
     at_once = 2 * max(1, VALUES_A_CALL // (2 * T * n * n))
     for done in range(0, most_steps, at_once):
         progress.report(f"step {done:,} on {n:,} atoms")
         count = min(at_once, most_steps - done)
-        state = Scalars(*_fista(vectors, product, penalty, float(lam), tolerance, count, state))
+        after = _fista(vectors, double, single, penalty, float(lam), tolerance, count, state)
+        state = Scalars(*after)
         if state.is_over:
             break
     return Descent(vectors.x[:, :n].copy(), state.gap, state.steps)
 
 
+def _product(gram: Numbers, dtype: type) -> Product:
+    if gram.dtype != dtype:
+        gram = np.zeros((0, 0), dtype)
+    n = len(gram)
+    return Product(padded(gram), np.zeros(n, np.int64), *new_rows(2, n, dtype=dtype))
+
+
 @kernel
 def _fista(
     v: Vectors,
-    product: Product,
+    double: Product,
+    single: Product,
     penalty: Penalty,
     lam: float,
     tolerance: float,
@@ -116,7 +128,10 @@ def _fista(
             _descend(v, n, momentum, step_size)
             size = _soft_threshold(v.next_x, penalty, step_size * current_lam)
             _take_differences(v, n, momentum)
-            _multiply(product, v.change, v.product)
+            if len(double.gram):
+                _multiply(double, v.change, v.product)
+            else:
+                _multiply(single, v.change, v.product)
             squared_move = _inner(v.move, v.move, n)
             curvature = _inner(v.move, v.product, n) - momentum * _inner(v.move, v.last_product, n)
             if not step_size * curvature > squared_move:

@@ -16,7 +16,7 @@ from pursuitlab.solvers.tolerances import ILL_CONDITIONED, LARGEST_CORRECTION
 
 
 class Fit(NamedTuple):
-    """Room for one fit."""
+    """The workspace of one fit."""
 
     factor: Numbers  # a basis's rows, in the columns of the atoms being fitted
     transposed: Numbers  # the atoms as columns, if they can be more than M
@@ -26,10 +26,12 @@ class Fit(NamedTuple):
 
 
 def new_fit(G: Gram, size: int, fixed: int = 0) -> Fit:
-    """Room to fit `size` atoms beside `fixed` others."""
+    """The workspace to fit `size` atoms beside `fixed` others."""
     dtype = G.atoms.rows.dtype
     rows = new_rows(fixed + size + 1 + G.M * (size > G.M), size, dtype=dtype)
-    factor, x, transposed = rows[: fixed + size], rows[fixed + size], rows[fixed + size + 1 :]
+    factor = rows[: fixed + size]
+    x = rows[fixed + size]
+    transposed = rows[fixed + size + 1 :]
     return Fit(factor, transposed, x, new_row(G.M, dtype), np.zeros(size, np.int64))
 
 
@@ -43,7 +45,8 @@ def cholesky(R: Numbers, k: int, n: int) -> bool:
         row = R[k + i]
         diagonal = row[i].real
         for at in range(i - i % LANES, n, LANES):
-            rest, pivot = load(row, at), diagonal
+            rest = load(row, at)
+            pivot = diagonal
             for level in range(np.uint64(k + i)):
                 above = R[level]
                 rest -= above[i].conjugate() * load(above, at)
@@ -77,7 +80,8 @@ def coefficients(G: Gram, fit: Fit, y: Numbers, c: Numbers, fixed: Ints, atoms: 
     c holds the correlations that `fixed` leaves, and `fit.factor` starts with its rows. The
     result says whether the factor could be used.
     """
-    k, n = len(fixed), len(atoms)
+    k = len(fixed)
+    n = len(atoms)
     if k + n <= G.M:
         for i in range(n):
             gram_entries(G, atoms[i], atoms[i:], fit.factor[k + i, i:])
@@ -92,7 +96,8 @@ def coefficients(G: Gram, fit: Fit, y: Numbers, c: Numbers, fixed: Ints, atoms: 
 @step
 def _pseudo_inverse(G: Gram, y: Numbers, fixed: Ints, atoms: Ints, x: Numbers) -> None:
     """x = the coefficients of `atoms` in the least-norm fit of y by `fixed` and `atoms`."""
-    k, n = len(fixed), len(atoms)
+    k = len(fixed)
+    n = len(atoms)
     copy(fixed, k, G.python.atoms)
     copy(atoms, n, G.python.atoms[k:])
     copy(y, G.M, G.python.y)
@@ -103,7 +108,8 @@ def _pseudo_inverse(G: Gram, y: Numbers, fixed: Ints, atoms: Ints, x: Numbers) -
 @step
 def _wide_coefficients(G: Gram, fit: Fit, y: Numbers, atoms: Ints) -> bool:
     """The least-norm fit by more atoms B than measurements, x = Bᴴ(BBᴴ)⁻¹y, if BBᴴ allows."""
-    n, rows = len(atoms), fit.transposed
+    n = len(atoms)
+    rows = fit.transposed
     for i in range(n):
         column = atom(G, atoms[i])
         for m in range(G.M):
@@ -156,13 +162,16 @@ def fit_each(batch: Batch, supports: Ints) -> tuple[Numbers, Floats]:
 
 @kernel
 def _fit_each(
-    G: Gram, fit: Fit, Y: Numbers, C: Numbers, supports: Ints, X: Numbers, left: Floats
+    G: Gram, fit: Fit, Y: Numbers, C: Numbers, supports: Ints, X: Numbers, rss: Floats
 ) -> None:
     """Fill in each signal's fit x, as accurate as A allows, and its ‖r‖². A -1 is no atom."""
     for s in range(len(Y)):
-        y, x, n = Y[s], X[s], 0
+        y = Y[s]
+        x = X[s]
+        n = 0
         for j in supports[s]:
-            fit.atoms[n], n = j, n + (j >= 0)
+            fit.atoms[n] = j
+            n += j >= 0
         support = fit.atoms[:n]
         sort(support)
         if least_squares(G, fit, y, C[s], support, x):  # a step of iterative refinement on A
@@ -178,4 +187,4 @@ def _fit_each(
                 _pseudo_inverse(G, y, support[:0], support, fit.x)
             for i in range(n):
                 x[support[i]] = fit.x[i]
-        left[s] = residual(G, y, support, x, fit.r)
+        rss[s] = residual(G, y, support, x, fit.r)

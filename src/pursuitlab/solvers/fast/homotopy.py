@@ -230,10 +230,12 @@ def _lam_at_bound(path: Path, k: int, bound: float) -> float:
 @step
 def _join(G: Gram, path: Path, k: int, j: int, scale: float) -> None:
     """Make atom j, just weighed, the k-th active one."""
-    overlaps, panels = gram_row(G, j, path.joins), sweep(len(path.panels), k, 1)
+    overlaps = gram_row(G, j, path.joins)
+    panels = sweep(len(path.panels), k, 1)
     for ahead in range(AHEAD):
         prefetch(overlaps, (panels.start + ahead * panels.step) * LANES)
-    path.active[k], path.signs[k] = j, math.copysign(1.0, path.c0[j])
+    path.active[k] = j
+    path.signs[k] = math.copysign(1.0, path.c0[j])
     z = path.z[k] = path.c0[j] * scale
     w = path.w[k] = (path.signs[k] - path.a[j]) * scale
     path.c0[j] = np.nan
@@ -247,7 +249,8 @@ def _join(G: Gram, path: Path, k: int, j: int, scale: float) -> None:
     add_multiple(path.d, w, inverse, k + 1)
 
     for p in panels:
-        panel, at = path.panels[p], p * LANES
+        panel = path.panels[p]
+        at = p * LANES
         prefetch(overlaps, at + AHEAD * panels.step * LANES)
         store(panel[k], 0, load(overlaps, at))  # this rounds it, if the path is in float32
         q = deflated(panel[k], 0, path.weights, panel, 0, k) * scale
@@ -265,13 +268,18 @@ def _add_direction(path: Path, at: int, q: Any, z: float, w: float) -> None:
 @step
 def _leave(path: Path, k: int, i: int) -> None:
     """Rotate what the i-th of k active atoms adds to the span into the last row, and drop that."""
-    cosines, sines, last = path.weights, path.sines, k - 1
+    cosines = path.weights
+    sines = path.sines
+    last = k - 1
     carried = path.inverse[i, i]
     for n in range(i, last):
         below = path.inverse[n + 1, i]
         length = math.sqrt(carried**2 + below**2)
-        cos, sin = carried / length, below / length
-        cosines[n], sines[n], carried = cos, sin, length
+        cos = carried / length
+        sin = below / length
+        cosines[n] = cos
+        sines[n] = sin
+        carried = length
         for v in (path.z, path.w):
             v[n], v[n + 1] = cos * v[n + 1] - sin * v[n], cos * v[n] + sin * v[n + 1]
     if path.z.itemsize < 8:  # in float32, rounding in the large z's would swamp a small one

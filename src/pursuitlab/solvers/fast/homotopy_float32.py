@@ -58,8 +58,11 @@ def follow_in_float32(
 
     Unless it `tries`, none is. The kernel is still compiled, so that any batch warms it up.
     """
-    X, V, sizes = np.zeros((len(C), G.N)), new_rows(len(C), G.M), np.full(len(C), -1)
-    path, piece = new_path(G, np.float32), Piece(*new_rows(4, G.M))
+    X = np.zeros((len(C), G.N))
+    V = new_rows(len(C), G.M)
+    sizes = np.full(len(C), -1)
+    path = new_path(G, np.float32)
+    piece = Piece(*new_rows(4, G.M))
     A = new_rows(G.M * tries, G.N, dtype=np.float32)
     if not tries:
         _follow_and_prove(G, A, path, piece, Y, C[:0], lam, bound, X, V, sizes)
@@ -87,9 +90,12 @@ def _follow_and_prove(
     """Fill in x, v and the size of S for each signal whose x has the right signs."""
     for s in range(len(C)):
         begin(path, C[s])
-        k, now, worst = 0, FIRST_LAMBDA, 1.0
+        k = 0
+        now = FIRST_LAMBDA
+        worst = 1.0
         for lowest, zero in FLOAT32_STAGES:
-            floor, path.zero[0] = max(lowest, lam[s]), zero
+            floor = max(lowest, lam[s])
+            path.zero[0] = zero
             k, event, now, condition = descend(
                 G, path, k, now, floor, bound[s], True, FLOAT32_CONDITION
             )

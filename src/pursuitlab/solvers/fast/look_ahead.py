@@ -1,7 +1,7 @@
-"""Look-ahead selection: the paper's Algorithm 3, without doing anything twice.
+"""The twin of `look_ahead` and `select_by_outcome`, which does nothing twice.
 
 Where OMP goes next depends only on the set of atoms so far, and branches keep meeting, so each
-set's outcome is remembered.
+set's outcome is kept in a memo table.
 """
 
 import math
@@ -28,8 +28,8 @@ class Memo(NamedTuple):
     # Sets, by a 64-bit hash. A newcomer overwrites what is in its slot.
     keys: NDArray[np.uint64]
     outcomes: Floats  # the atoms, and the ‖r‖², that a branch through the set ends on
-    trail: NDArray[np.uint64]  # the sets that the present branch has been through
-    finals: Floats  # each candidate's outcome
+    visited: NDArray[np.uint64]  # the sets that the present branch has been through
+    ends: Floats  # each candidate's outcome
 
 
 def new_memo(K: int, candidates: int, depth: int) -> Memo:
@@ -40,8 +40,8 @@ def new_memo(K: int, candidates: int, depth: int) -> Memo:
         measured=np.ones(1),
         keys=np.zeros(sets, np.uint64),
         outcomes=np.zeros((sets, 2)),
-        trail=np.zeros(K, np.uint64),
-        finals=np.zeros((candidates, 2)),
+        visited=np.zeros(K, np.uint64),
+        ends=np.zeros((candidates, 2)),
     )
 
 
@@ -65,13 +65,16 @@ def look_ahead(
     an OMP branch leaves no residual on K atoms it wins every later step, and all of it is added.
     """
     if k == 0:
-        memo.signal[0], memo.measured[0] = memo.signal[0] + 1, 1.0
+        memo.signal[0] += 1
+        memo.measured[0] = 1.0
         clear(branch)
     elif basis.rss[k] < RSS_REFRESH * memo.measured[0] ** 2 and memo.measured[0] > TIE:
         basis.rss[k] = rss_from_y(G, basis, k, y)
-        memo.signal[0], memo.measured[0] = memo.signal[0] + 1, math.sqrt(basis.rss[k])
-    unit = max(memo.measured[0], TIE)
-    none, tie = RSS_ROUNDING * unit, RSS_TIE * unit
+        memo.signal[0] += 1
+        memo.measured[0] = math.sqrt(basis.rss[k])
+    rss_scale = max(memo.measured[0], TIE)
+    rounding = RSS_ROUNDING * rss_scale
+    tie = RSS_TIE * rss_scale
     K = len(basis.support)
     end = min(K, k + 1 + memo.depth)
     key = _hash(G.N + memo.signal[0] * K + end)
@@ -79,25 +82,29 @@ def look_ahead(
         key ^= _hash(basis.support[i])
 
     fork(basis, branch, G.N, k)
-    goal, fewest, least = max(tol * tol, none), end, np.inf
+    goal = max(tol * tol, rounding)
+    fewest = end
+    least = np.inf
     for rank in range(len(candidates)):
         report_progress(G, k, (end - k) ** 2 * G.N // 4)
-        size, residual, ran = _run_on(G, basis, branch, memo, k, candidates[rank], end, goal, key)
+        size, rss, added = _run_on(G, basis, branch, memo, k, candidates[rank], end, goal, key)
         size = size if tol > 0 else end
-        memo.finals[rank, 0], memo.finals[rank, 1] = size, residual
-        if size < fewest or (size == fewest and residual < least):
-            fewest, least = size, residual
-        if tol == 0 and residual <= none:
+        memo.ends[rank, 0] = size
+        memo.ends[rank, 1] = rss
+        if size < fewest or (size == fewest and rss < least):
+            fewest = size
+            least = rss
+        if tol == 0 and rss <= rounding:
             break
     first = 0
-    while memo.finals[first, 0] > fewest or memo.finals[first, 1] > least + tie:
+    while memo.ends[first, 0] > fewest or memo.ends[first, 1] > least + tie:
         first += 1
     basis.support[k] = candidates[first]
 
-    perfect = tol == 0 and first == rank and residual <= none and k + ran == K
+    perfect = tol == 0 and first == rank and rss <= rounding and k + added == K
     if perfect and by_correlation and not basis.by_residual:
-        copy(branch.atoms, ran, basis.support[k:])
-        return ran
+        copy(branch.atoms, added, basis.support[k:])
+        return added
     return 1
 
 
@@ -115,33 +122,39 @@ def _run_on(
 ) -> tuple[int, float, int]:
     """Add atom j to level `fixed`, and then greedy atoms up to level `end` or until ‖r‖² ≤ goal.
 
-    Returns that level, its ‖r‖², and how many atoms were really added before memo knew the rest.
+    Returns that level, its ‖r‖², and how many atoms were added before the memo knew the rest.
     """
     mask = np.uint64(len(memo.keys) - 1)
     restart(branch, end - fixed)
-    residual, k, size, top = basis.rss[fixed], fixed, fixed, 0.0
+    rss = basis.rss[fixed]
+    k = fixed
+    size = fixed
+    top = 0.0
     while True:
         key ^= _hash(j)
         if memo.keys[key & mask] == key:
-            size, residual = int(memo.outcomes[key & mask, 0]), memo.outcomes[key & mask, 1]
+            size = int(memo.outcomes[key & mask, 0])
+            rss = memo.outcomes[key & mask, 1]
             break
-        memo.trail[k] = key
+        memo.visited[k] = key
         if basis.by_residual:  # OLS needs every atom's norm outside the span, as only a basis has
-            top, residual = grow(G, basis, k, j), basis.rss[k + 1]
+            top = grow(G, basis, k, j)
+            rss = basis.rss[k + 1]
         else:
-            residual -= extend(G, basis, branch, fixed, k - fixed, j)
+            rss -= extend(G, basis, branch, fixed, k - fixed, j)
         size = k = k + 1
-        if k == end or residual <= goal:
+        if k == end or rss <= goal:
             break
         if basis.by_residual:
             j = best_atom(G, basis, k, top)
         else:
             j = next_atom(G, basis, branch, fixed, k - fixed)
     for level in range(fixed, k):
-        slot = memo.trail[level] & mask
-        memo.keys[slot] = memo.trail[level]
-        memo.outcomes[slot, 0], memo.outcomes[slot, 1] = size, residual
-    return size, residual, k - fixed
+        slot = memo.visited[level] & mask
+        memo.keys[slot] = memo.visited[level]
+        memo.outcomes[slot, 0] = size
+        memo.outcomes[slot, 1] = rss
+    return size, rss, k - fixed
 
 
 @step

@@ -1,4 +1,4 @@
-"""Projection-based selection: the paper's Algorithms 1 and 5."""
+"""The twin of `select_by_projection`, which continues the support's Cholesky factor."""
 
 import numpy as np
 

@@ -63,9 +63,9 @@ def add_multiple(row: Numbers, factor: complex, other: Numbers, n: int) -> None:
 
 
 @step
-def sweep(n: int, turn: int, stride: int) -> range:
-    """range(0, n, stride), backwards on odd turns: a pass begins on what is still in the cache."""
-    return range((n - 1) // stride * stride, -1, -stride) if turn & 1 else range(0, n, stride)
+def sweep(n: int, count: int, stride: int) -> range:
+    """range(0, n, stride), backwards on an odd count, so a pass begins on what is still cached."""
+    return range((n - 1) // stride * stride, -1, -stride) if count & 1 else range(0, n, stride)
 
 
 @step
@@ -115,8 +115,9 @@ def take_largest(row: Numbers, n: int, taken: Ints, peaks: Floats) -> None:
 
 
 def largest_of_rows(sizes: Floats, count: int) -> Ints:
-    """The indices of each row's largest sizes, in order, and -1s where too few are above zero."""
-    taken, n = np.full((len(sizes), count), -1), sizes.shape[1]
+    """The twin of `ranking.largest_of_rows`."""
+    taken = np.full((len(sizes), count), -1)
+    n = sizes.shape[1]
     _largest_of_rows(np.ascontiguousarray(sizes), taken, *np.empty((2, width(n))))
     return taken
 
@@ -124,7 +125,8 @@ def largest_of_rows(sizes: Floats, count: int) -> Ints:
 @kernel
 def _largest_of_rows(sizes: Floats, taken: Ints, row: Floats, peaks: Floats) -> None:
     for s in range(len(sizes)):
-        count, n = 0, sizes.shape[1]
+        count = 0
+        n = sizes.shape[1]
         for j in range(n):
             count += sizes[s, j] > 0
             row[j] = sizes[s, j] if sizes[s, j] > 0 else np.nan

@@ -42,15 +42,19 @@ def new_shortlist(N: int) -> Shortlist:
 def select_top(c: Numbers, N: int, work: Shortlist, candidates: Ints, by_index: bool) -> None:
     """Fill `candidates` with the atoms of the largest |c|: the best first, or `by_index`."""
     scores, _, atoms, values, ranked = work
-    n, L = _sift(c, N, work, len(candidates)), len(candidates)
+    n = _sift(c, N, work, len(candidates))
+    L = len(candidates)
     if n <= 2 * LANES:
-        places, every_place, kept = scores, 0, 0
+        places = scores
+        every_place = 0
+        kept = 0
         for at in range(0, n, LANES):
             store(places, at, _count_above(values, n, load(values, at) - TIE) - 1.0)
         for i in range(n):
             place = int(places[i])
             ranked[kept if by_index else place] = atoms[i]
-            every_place, kept = every_place + place, kept + (place < L)
+            every_place += place
+            kept += place < L
         if every_place == n * (n - 1) // 2:  # any tie would add to it
             copy(ranked, L, candidates)
             return
@@ -73,15 +77,18 @@ def _sift(c: Numbers, N: int, work: Shortlist, L: int) -> int:
     store(values, 0, peaks)
     floor = largest(if_above(_count_above(values, LANES, peaks - TIE), L - 1, peaks, -1.0))
 
-    vectors, n = -(-N // LANES), 0
+    vectors = -(-N // LANES)
+    n = 0
     for v in range(vectors):
         lanes[v] = lanes_at_least(load(scores, v * LANES), floor - 2 * TIE)
     for v in range(vectors):
         bits = int(lanes[v])
         while bits:
             j = np.uint64(v * LANES + lowest_bit(bits))
-            atoms[np.uint64(n)], values[np.uint64(n)] = j, scores[j]
-            bits, n = bits & (bits - 1), n + 1
+            atoms[np.uint64(n)] = j
+            values[np.uint64(n)] = scores[j]
+            bits = bits & (bits - 1)
+            n += 1
     store(values, n, broadcast(np.nan))
     return n
 

@@ -20,7 +20,8 @@ from pursuitlab.solvers.arrays import LANES
 
 _INT = ir.IntType(32)
 _FUSE = ["contract"]  # lets a product and a sum fuse where the processor can
-_REAL, _IMAGINARY = list(range(0, 2 * LANES, 2)), list(range(1, 2 * LANES, 2))
+_REAL = list(range(0, 2 * LANES, 2))
+_IMAGINARY = list(range(1, 2 * LANES, 2))
 _SWAPPED = [lane ^ 1 for lane in range(2 * LANES)]
 
 
@@ -94,7 +95,8 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """Where a row's vector is, and its type."""
-    row, vector = signature.args[0], context.get_value_type(Vector(signature.args[0].dtype))
+    row = signature.args[0]
+    vector = context.get_value_type(Vector(signature.args[0].dtype))
     data = context.make_array(row)(context, builder, values[0]).data
     start = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer()), vector
@@ -195,7 +197,8 @@ def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
     """Combine halves until one number is left."""
     parts = value.type.count // LANES
     while (half := value.type.count // 2) >= parts:
-        low, high = list(range(half)), list(range(half, 2 * half))
+        low = list(range(half))
+        high = list(range(half, 2 * half))
         value = combine(builder, _pick(builder, value, low), _pick(builder, value, high))
     left = [builder.extract_element(value, _INT(n)) for n in range(parts)]
     return left[0] if parts == 1 else cgutils.pack_struct(builder, left)
@@ -248,7 +251,8 @@ def count_at_least(_: Any, a: Any, b: Any) -> Any:
 def _sum(instruction: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, a: Any, b: Any) -> Any:
         if a.type != b.type:
-            a, b = _as_complex(builder, a), _as_complex(builder, b)
+            a = _as_complex(builder, a)
+            b = _as_complex(builder, b)
         return instruction(builder, a, b, flags=_FUSE)
 
     return emit
@@ -260,7 +264,8 @@ def _product(builder: Any, a: Any, b: Any) -> Any:
     elif a.type.count > b.type.count:
         b = _pair(builder, b, b)
     elif a.type.count > LANES:  # (p + iq) b = p b + q (i b)
-        p, q = _pick(builder, a, _REAL), _pick(builder, a, _IMAGINARY)
+        p = _pick(builder, a, _REAL)
+        q = _pick(builder, a, _IMAGINARY)
         q = _pair(builder, builder.fneg(q), q)
         turned = builder.fmul(q, _pick(builder, b, _SWAPPED), flags=_FUSE)
         return builder.fadd(_product(builder, p, b), turned, flags=_FUSE)

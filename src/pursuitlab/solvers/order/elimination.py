@@ -199,7 +199,9 @@ def _better(best: Subset, places: Ints, weights: Floats, length: float, rss: flo
 
 def _best_prefix(factors: Factors, groups: Ints, criterion: Criterion, best: Subset) -> Subset:
     """Try the fit by no group, by the first, by the first two, and so on."""
-    places, W, Z = factors.places, factors.W, factors.Z
+    places = factors.places
+    W = factors.W
+    Z = factors.Z
     # rss[k] is that of the first k atoms.
     rss = np.cumsum(np.append(factors.rss, squared_norms(Z)[::-1]))[::-1]
     ends_a_group = np.diff(groups[places], append=-1) != 0

@@ -46,7 +46,8 @@ def description_length(criterion: Criterion, weights: Floats, groups: int, rss: 
     rss : float
         What the fit leaves.
     """
-    M, parts = criterion.M, criterion.parts
+    M = criterion.M
+    parts = criterion.parts
     k = len(weights)
     if k >= M:
         return np.inf
