@@ -15,6 +15,7 @@ PARTS = (
     "large",
     "data",
     "structure",
+    "release",
     "between",
     "limits",
     "scaling",

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import (
     KINDS,
+    STRONG,
     batch_of,
     complex_problem,
     listed,
