@@ -69,14 +69,14 @@ def test_it_is_the_literal_method(draw, M, N, K, T, size):
 def test_the_variances_maximise_the_evidence():
     A, _, Y = complex_problem(12, 30, 3, S=4, sigma=0.1)
 
-    def surprise(gamma):
+    def free_energy(gamma):
         C = 0.01 * np.eye(12) + A * gamma @ A.conj().T
         return np.linalg.slogdet(C)[1] + np.vdot(Y, np.linalg.solve(C, Y)).real / 4
 
-    gamma = sbl.learn(A, Y, np.arange(30), np.ones(30), 0.01)[0]
+    gamma = sbl.learn_variances(A, Y, np.arange(30), np.ones(30), 0.01).gamma
     for step in np.diag(0.1 * gamma + 1e-3):
-        nearby = surprise(gamma + step), surprise(np.maximum(gamma - step, 0))
-        assert surprise(gamma) < min(nearby) + 1e-3
+        nearby = free_energy(gamma + step), free_energy(np.maximum(gamma - step, 0))
+        assert free_energy(gamma) < min(nearby) + 1e-3
 
 
 @pytest.mark.parametrize("K", [2, "auto"])
