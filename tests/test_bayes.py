@@ -15,26 +15,34 @@ from pursuitlab.cli import main
 from pursuitlab.errors import ChainsDisagreeWarning
 from pursuitlab.solvers import gram
 from pursuitlab.solvers.bayes import chains
-from pursuitlab.solvers.fast import sampler
-from pursuitlab.solvers.fast.gram import gram_of
-from pursuitlab.solvers.fast.ridge import EMPTY
+from pursuitlab.solvers.bayes.spike_and_slab import (
+    EMPTY,
+    SHAPES,
+    SIZE_RATIO,
+    SNR_RANGE,
+    WIDE,
+    Chain,
+    Hyperparameters,
+    Signal,
+)
+from pursuitlab.solvers.fast.sampler import Sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::pursuitlab.errors.ChainsDisagreeWarning")
 
 
 def enumerate_posterior(A, y, sizes):
-    """Each atom's chance and mean, summed over all supports, signs and shapes, and a grid of s²/σ².
+    """Each atom's inclusion probability and mean, by summing over all states and a grid of s²/σ².
 
     Given the rest, log σ is integrated on a grid too.
     """
     M, N = A.shape
-    edges = np.geomspace(*sampler.CONTRAST, 61)
-    contrast = np.sqrt(edges[1:] * edges[:-1])[:, None]
+    edges = np.geomspace(*SNR_RANGE, 61)
+    snr = np.sqrt(edges[1:] * edges[:-1])[:, None]
     sigma = np.geomspace(3e-3, 2, 200)
     supports = [list(S) for k in sizes for S in itertools.combinations(range(N), k)]
-    logs, chances, means = [], [], []
-    for S, (positive, spread, weight) in itertools.product(supports, sampler.SHAPES):
-        k, v, mu = len(S), contrast * spread, np.sqrt(contrast * (1 - spread)) * sigma
+    logs, probabilities, means = [], [], []
+    for S, (positive, spread, weight) in itertools.product(supports, SHAPES):
+        k, v, mu = len(S), snr * spread, np.sqrt(snr * (1 - spread)) * sigma
         energies, U = np.linalg.eigh(A[:, S] @ A[:, S].T)
         variances = 1 + v * np.maximum(energies, 0)  # of Uᵀy, over σ²
         for signs in map(np.array, itertools.product([1, -1], repeat=k)):
@@ -48,11 +56,11 @@ def enumerate_posterior(A, y, sizes):
                 share, x = np.exp(log - total), np.zeros(N)
                 pull = np.einsum("cs,csm->m", share * v, z)
                 x[S] = (share * mu).sum() * signs + A[:, S].T @ U @ pull
-                logs.append(total + np.log(odds * sampler.RARER**k / comb(N, k)))
-                chances.append(np.isin(range(N), S))
+                logs.append(total + np.log(odds * SIZE_RATIO**k / comb(N, k)))
+                probabilities.append(np.isin(range(N), S))
                 means.append(x)
     weights = np.exp(logs - logsumexp(logs))
-    return weights @ chances, weights @ means
+    return weights @ probabilities, weights @ means
 
 
 @pytest.mark.parametrize(
@@ -62,18 +70,15 @@ def enumerate_posterior(A, y, sizes):
 def test_the_sampler_agrees_with_enumeration(kind, values, free):
     A, _, noise = problem(M=6, N=7, K=0, S=1, sigma=0.25, kind=kind, seed=3)
     y = unit(A[:, [1, 4]] @ values + noise[:, 0])
-    chance, mean = enumerate_posterior(A, y, [0, 1, 2] if free else [2])
-    assert ((chance > 0.05) & (chance < 0.95)).sum() >= 2  # there is doubt to get right
+    probability, mean = enumerate_posterior(A, y, [0, 1, 2] if free else [2])
+    assert ((probability > 0.05) & (probability < 0.95)).sum() >= 2  # there is doubt to get right
 
     batch = batch_of(A, y[:, None])
-    D, Y = gram_of(batch.gram), batch.padded_y
-    state, signal = sampler.new_sampler(D, 2), sampler.Signal(Y[0], batch.padded_c[0], free, M=6)
-    start = sampler.Chain(
-        np.array([0, EMPTY if free else 6]), np.ones(2), sampler.Belief(0.1, 1.0, 0)
-    )
-    sampler.run(D, state, signal, start, 100_000, np.random.default_rng(0))
-    np.testing.assert_allclose(state.chance[:7], chance, atol=0.015)
-    np.testing.assert_allclose(state.mean[:7], mean, atol=0.015)
+    signal = Signal(batch.padded_y[0], batch.padded_c[0], k_is_unknown=free, sample_size=6)
+    start = Chain(np.array([0, EMPTY if free else 6]), np.ones(2), Hyperparameters(0.1, 1.0, WIDE))
+    draws = Sampler(batch.gram, slots=2).run(signal, start, 100_000, np.random.default_rng(0))
+    np.testing.assert_allclose(draws.probability, probability, atol=0.015)
+    np.testing.assert_allclose(draws.mean, mean, atol=0.015)
 
 
 def draw(kind, M, values, smnr, S=12, N=200, K=8):
@@ -112,7 +117,7 @@ def test_it_wins_on_hard_matrices(kind, M, values, smnr):
 
 
 @pytest.mark.parametrize(("kind", "M"), [("zero-one", 50), ("conditioned", 90)])
-def test_a_support_that_fits_by_luck_does_not_displace_the_nearest_fit(kind, M):
+def test_a_support_that_fits_by_chance_does_not_displace_the_nearest_fit(kind, M):
     A, x, y = draw(kind, M, [1], 20, S=40, N=500, K=20)
     assert srnr(x, recover(A, y, 20, "bayes")) > srnr(x, recover(A, y, 20, "laols")) + 2
 
@@ -127,16 +132,16 @@ def test_the_mean_beats_the_fit_and_shares_its_support():
 
 def test_probabilities_are_calibrated():
     A, x, y = draw("correlated", 60, None, 20, S=150)
-    chance = recover(A, y, 8, "bayes").probability
-    assert chance.sum(axis=0).mean() == pytest.approx(8, abs=0.1)
+    probability = recover(A, y, 8, "bayes").probability
+    assert probability.sum(axis=0).mean() == pytest.approx(8, abs=0.1)
     for low, high in [(0, 0.1), (0.1, 0.4), (0.4, 0.9), (0.9, 1)]:
-        band = (chance > low) & (chance <= high)
+        band = (probability > low) & (probability <= high)
         assert band.sum() > 100
-        assert (x[band] != 0).mean() == pytest.approx(chance[band].mean(), abs=0.1)
+        assert (x[band] != 0).mean() == pytest.approx(probability[band].mean(), abs=0.1)
 
 
 @pytest.mark.parametrize(("size", "sigma"), [(1, 0.01), (1, 0), (1e7, 0.01)])
-def test_twins_share_their_chance_and_a_credible_set(size, sigma):
+def test_duplicate_atoms_share_their_probability_and_a_credible_set(size, sigma):
     A, _, noise = problem(M=30, N=40, K=0, S=1, sigma=sigma)
     A[:, 20] = A[:, 3]
     result = recover(A, A[:, [3, 9]] @ [size, 2] + noise[:, 0], 2, "bayes")
@@ -154,21 +159,21 @@ def test_credible_sets_hold_a_true_atom_and_are_small(kind, told):
         listed = np.concatenate(sets)
         assert len(set(listed)) == len(listed)
         sizes += map(len, sets)
-        held, atoms = held + [x[own].any() for own in sets], atoms + K
+        held, atoms = held + [x[members].any() for members in sets], atoms + K
     assert sum(held) >= 0.9 * max(len(held), atoms)
     assert np.mean(sizes) < 10
 
 
-def test_a_frozen_chain_is_thawed_and_so_is_seldom_sure_of_a_false_atom(monkeypatch):
+def test_a_stuck_chain_is_tempered_and_so_is_seldom_sure_of_a_false_atom(monkeypatch):
     def mistakes():
         problems = (awkward.draw("close peaks", seed) for seed in range(30))
         return sum(
             (recover(A, y, 4, "bayes").probability[x == 0] > 0.95).sum() for A, y, x, _ in problems
         )
 
-    thawed = mistakes()
-    monkeypatch.setattr(chains, "THAWS", {})
-    assert thawed <= 0.05 * 4 * 30 < mistakes()
+    tempered = mistakes()
+    monkeypatch.setattr(chains, "TEMPERED_SNR", {})
+    assert tempered <= 0.05 * 4 * 30 < mistakes()
 
 
 @pytest.mark.parametrize("K", ["3", "auto"])
@@ -183,8 +188,8 @@ def test_solve_finds_three_blurred_peaks_and_prints_their_sets(K, tmp_path, caps
     assert "3 atoms" in printed.out
     assert not printed.err
     sets = re.findall("95% probability: (.*)", printed.out)
-    for peak, own in zip(peaks, sets, strict=True):
-        assert str(peak) in re.findall(r"\d+", own)
+    for peak, members in zip(peaks, sets, strict=True):
+        assert str(peak) in re.findall(r"\d+", members)
 
 
 @pytest.mark.parametrize("K", [8, "auto"])

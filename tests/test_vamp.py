@@ -1,20 +1,33 @@
-"""`vamp`, and the message passing that it shares, against a literal version."""
+"""`vamp`, and the message passing that it shares, against a literal version and its twin."""
 
 import logging
+import sys
 
 import awkward
 import numpy as np
 import pytest
-from samples import FORMS, complex_problem, problem, scrambled_dct, unit
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from samples import FORMS, KINDS, complex_problem, problem, scrambled_dct, unit
 from scipy.fft import dct, idct
 from scipy.sparse.linalg import LinearOperator
+from studies import ROOT, run
 
 from pursuitlab import recover
 from pursuitlab.errors import DoubtfulAnswerWarning
-from pursuitlab.solvers import progress
-from pursuitlab.solvers.bayes import vamp
+from pursuitlab.solvers import progress, twins
+from pursuitlab.solvers.bayes import denoiser, message_passing, vamp
 from pursuitlab.solvers.bayes.adaptive import NARROW, WIDE
-from pursuitlab.solvers.bayes.spectrum import quadrature, rotated
+from pursuitlab.solvers.bayes.bands import bands_of
+from pursuitlab.solvers.bayes.linear_model import linear_model
+from pursuitlab.solvers.bayes.message_passing import (
+    Schedule,
+    cold_starts,
+    em_vamp_each,
+    pass_messages,
+    warm_starts,
+)
+from pursuitlab.solvers.bayes.spectrum import estimated_spectrum, exact_spectrum, lanczos_quadrature
 from pursuitlab.solvers.fast import messages, mixture
 from pursuitlab.solvers.matrix import read
 
@@ -25,48 +38,67 @@ def srnr(x, estimate):
     return 20 * np.log10(np.linalg.norm(x) / np.linalg.norm(x - estimate))
 
 
-def literal(A, y, shape, K, width, noise, rounds, damping):
-    """The mean, the chances and -log p(y), with whole matrices and no shortcuts."""
-    (M, N), half = A.shape, 1 if np.iscomplexobj(y) else 1 / 2
-    power = width * N / K
+def literal(A, y, shape, K, tau2, noise, iterations, damping):
+    """The mean, the inclusion probabilities and -log p(y), with whole matrices and no shortcuts."""
+    M, N = A.shape
+    half = 1 if np.iscomplexobj(y) else 1 / 2
+    power = tau2 * N / K
     weight, mu, v = np.vstack([[1 - K / N, 0, 0], shape * [K / N, power**0.5, power]]).T[..., None]
-    centre, last = (np.full(N, (weight * mu).sum(), y.dtype) for _ in range(2))
+    r2 = last = np.full(N, (weight * mu).sum(), y.dtype)
 
     def density(r, mean, variance):
         return np.exp(-half * np.abs(r - mean) ** 2 / variance) / variance**half
 
-    for _ in range(rounds):
-        inverse = np.linalg.inv(width * A @ A.conj().T + noise * np.eye(M))
-        z, seen = inverse @ (y - A @ centre), np.trace(A.conj().T @ inverse @ A).real / N
-        r, tau = centre + A.conj().T @ z / seen, 1 / seen - width
-        joint = weight * density(r, mu, v + tau)
-        p, means = joint / joint.sum(axis=0), (r * v + mu * tau) / (v + tau)
-        mean, squares = (p * means).sum(axis=0), p * (np.abs(means) ** 2 + v * tau / (v + tau))
-        variance = np.mean(squares.sum(axis=0) - np.abs(mean) ** 2)
-        surprise = half * (np.vdot(y - A @ centre, z).real - np.linalg.slogdet(inverse)[1])
-        surprise -= np.log(joint.sum(axis=0) / density(r, centre, tau + width)).sum()
+    for _ in range(iterations):
+        inverse = np.linalg.inv(tau2 * A @ A.conj().T + noise * np.eye(M))
+        z = inverse @ (y - A @ r2)
+        precision = np.trace(A.conj().T @ inverse @ A).real / N
+        r1 = r2 + A.conj().T @ z / precision
+        tau1 = 1 / precision - tau2
 
-        atoms, energy, least = p[1:].sum(axis=1), squares[1:].sum(axis=1), max(tau, 2 * noise)
+        joint = weight * density(r1, mu, v + tau1)
+        p = joint / joint.sum(axis=0)
+        means = (r1 * v + mu * tau1) / (v + tau1)
+        mean = (p * means).sum(axis=0)
+        squares = p * (np.abs(means) ** 2 + v * tau1 / (v + tau1))
+        variance = np.mean(squares.sum(axis=0) - np.abs(mean) ** 2)
+        free_energy = half * (np.vdot(y - A @ r2, z).real - np.linalg.slogdet(inverse)[1])
+        free_energy -= np.log(joint.sum(axis=0) / density(r1, r2, tau1 + tau2)).sum()
+
+        counts = p[1:].sum(axis=1)
+        square_sums = squares[1:].sum(axis=1)
+        least = max(tau1, 2 * noise)
         if shape[0, 1]:
-            factor = max(energy.sum() / atoms.sum(), least) / (mu[1] ** 2 + v[1])
-            mu, v = mu * factor**0.5, v * factor
+            factor = max(square_sums.sum() / counts.sum(), least) / (mu[1] ** 2 + v[1])
+            mu = mu * factor**0.5
+            v = v * factor
         else:
             extra = 1 / len(v)
-            weight[1:, 0] = K / N * (atoms + extra) / (atoms + extra).sum()
-            for c, own in enumerate((energy + extra * v[1:, 0]) / (atoms + extra), 1):
-                v[c] = max(own, least, mixture.SPACING * v[c - 1, 0])
-        ratio = min(variance / (tau - variance), 1) if variance < tau else 1
-        centre = centre + damping * (mean + ratio * (mean - r) - centre)
-        width += damping * (ratio * tau - width)
-        if np.mean(np.abs(mean - last) ** 2) < messages.CALM * variance:
+            weight[1:, 0] = K / N * (counts + extra) / (counts + extra).sum()
+            for c, learnt in enumerate((square_sums + extra * v[1:, 0]) / (counts + extra), 1):
+                v[c] = max(learnt, least, denoiser.VARIANCE_SPACING * v[c - 1, 0])
+        ratio = min(variance / (tau1 - variance), 1) if variance < tau1 else 1
+        r2 = r2 + damping * (mean + ratio * (mean - r1) - r2)
+        tau2 += damping * (ratio * tau1 - tau2)
+        if np.mean(np.abs(mean - last) ** 2) < message_passing.NEARLY_CONVERGED * variance:
             change = (np.vdot(z, z) - np.trace(inverse)).real / np.linalg.norm(inverse) ** 2
             noise += damping * max(change, -noise / 2)
         else:
             noise *= np.sqrt(np.vdot(z, z).real / np.trace(inverse).real)
         last = mean
-    return mean, 1 - p[0], surprise
+    return mean, 1 - p[0], free_energy
 
 
+def model_of(A, Y, dtype, labels=None):
+    """The columns of Y, with A in SVD form."""
+    matrix = read(A, True)
+    bands = bands_of(matrix, np.zeros(A.shape[1], int) if labels is None else labels)
+    bands = bands._replace(uneven=False)
+    spectrum = exact_spectrum(matrix, dtype, bands.order)
+    return linear_model(matrix, spectrum, unit(Y).T, np.full(Y.shape[1], len(A)), bands)
+
+
+@pytest.mark.parametrize("em_vamp", [em_vamp_each, messages.em_vamp_each], ids=["numpy", "twin"])
 @pytest.mark.parametrize(
     ("drawn", "shape", "dtype"),
     [
@@ -79,24 +111,148 @@ def literal(A, y, shape, K, width, noise, rounds, damping):
         (complex_problem(90, 45, 8, 3, 0.1), vamp.SHAPE, complex),
     ],
 )
-def test_message_passing_matches_its_literal_version(drawn, shape, dtype):
+def test_message_passing_matches_its_literal_version(drawn, shape, dtype, em_vamp):
     A, _, Y = drawn
-    matrix, Y = read(A, True), unit(Y).T
-    run = messages.Messages(matrix, rotated(matrix, dtype), Y)
-    guess = run.run(shape, 8, (8, 8), messages.Pace(20, 0.7, 0.0))
-    for s, y in enumerate(Y):
-        mean, chance, surprise = literal(A, y, shape, 8, run.width[s], run.noise[s], 20, 0.7)
-        assert guess.mean[s] == pytest.approx(mean, abs=2e-3)
-        assert guess.chance[s] == pytest.approx(chance, abs=5e-3)
-        assert guess.surprise[s] == pytest.approx(surprise, abs=0.05)
+    model = model_of(A, Y, dtype)
+    estimates = em_vamp(model, cold_starts(model, shape, 8), (8, 8), Schedule(20, 0.7, 0.0))
+    for y, tau2, noise, found in zip(
+        unit(Y).T, model.variance, model.noise, estimates, strict=True
+    ):
+        mean, probability, free_energy = literal(A, y, shape, 8, tau2, noise, 20, 0.7)
+        assert found.mean == pytest.approx(mean, abs=2e-3)
+        assert found.probability == pytest.approx(probability, abs=5e-3)
+        assert found.free_energy == pytest.approx(free_energy, abs=0.05)
+
+
+def assert_same(estimates, others):
+    for one, other in zip(estimates, others, strict=True):
+        assert one.mean == pytest.approx(other.mean, abs=2e-3)
+        assert one.probability == pytest.approx(other.probability, abs=5e-3)
+        # The twin's smallest odds are off by up to 3%, and a nearly empty band has no others.
+        assert one.priors == pytest.approx(other.priors, rel=3e-2, abs=1e-6)
+        assert one.noise == pytest.approx(other.noise, rel=1e-2)
+        assert one.free_energy == pytest.approx(other.free_energy, rel=1e-3, abs=0.05)
+        assert one.change == pytest.approx(other.change, rel=0.05, abs=1e-6)
+
+
+@given(
+    kind=st.sampled_from([*KINDS, "complex"]),
+    size=st.sampled_from([(24, 60), (40, 33), (70, 20)]),
+    shape=st.sampled_from([vamp.SHAPE, WIDE, *NARROW]),
+    sigma=st.sampled_from([0.0, 0.02, 0.3]),
+    band_count=st.integers(1, 3),
+    knows_k=st.booleans(),
+    is_warm=st.booleans(),
+    in_float32=st.booleans(),
+    seed=st.integers(0, 1000),
+)
+def test_the_twin_takes_the_same_steps(
+    kind, size, shape, sigma, band_count, knows_k, is_warm, in_float32, seed
+):
+    """Only a few, since an iteration that does not converge magnifies any rounding."""
+    if kind == "complex":
+        A, x, Y = complex_problem(*size, K=4, S=2, sigma=sigma, seed=seed)
+    else:
+        A, x, Y = problem(*size, K=4, S=2, sigma=sigma, kind=kind, seed=seed)
+    assume(Y.any(axis=0).all())
+    N = A.shape[1]
+    dtype = np.float32 if in_float32 and kind != "complex" else Y.dtype
+    model = model_of(A, Y, dtype, labels=np.arange(N) % band_count)
+    starts = cold_starts(model, shape, 4)
+    if is_warm:  # as in `adaptive`
+        X = (x / np.linalg.norm(Y, axis=0)).T
+        starts = warm_starts(model, WIDE, np.full(2, 4), X, np.full(2, 0.01))
+    arguments = model, starts, (4, 4) if knows_k else (0, N), Schedule(4, 0.7, 0.0)
+    assert_same(messages.em_vamp_each(*arguments), em_vamp_each(*arguments))
+
+
+@pytest.mark.parametrize("kind", awkward.KINDS)
+def test_the_twin_takes_the_same_steps_on_awkward_problems(kind):
+    drawn = awkward.draw(kind, 0)
+    y = drawn.y.astype(np.result_type(drawn.A, drawn.y, float))
+    model = model_of(drawn.A, y[:, None], y.dtype)
+    starts = cold_starts(model, vamp.SHAPE, max(drawn.K, 1))
+    arguments = model, starts, (0, drawn.A.shape[1]), Schedule(4, 0.8, 0.0)
+    assert_same(messages.em_vamp_each(*arguments), em_vamp_each(*arguments))
+
+
+@pytest.mark.parametrize("draw", [problem, complex_problem])
+@pytest.mark.parametrize("K", [6, "auto"])
+def test_a_lone_call_gives_the_answer_of_a_batch(draw, K, monkeypatch):
+    A, _, Y = draw(50, 110, 6, sigma=0.03)
+    together = recover(A, Y, K, "vamp", estimate="mean")
+    monkeypatch.setattr(twins, "TWINS", {})
+    for s, y in enumerate(Y.T):
+        alone = recover(A, y, K, "vamp", estimate="mean")
+        assert alone.support.tolist() == together.support[s].tolist()
+        assert alone.x == pytest.approx(together.x[:, s], abs=1e-3)
+
+
+@given(
+    sizes=st.lists(st.integers(1, 150), min_size=1, max_size=4),
+    shape=st.sampled_from([vamp.SHAPE, *NARROW]),
+    tau=st.sampled_from([1e-12, 1e-3, 1.0, 100.0]),
+    is_complex=st.booleans(),
+)
+def test_the_denoisers_twin_gives_the_same_posterior(sizes, shape, tau, is_complex):
+    rng = np.random.default_rng(sum(sizes))
+    edges = np.cumsum([0, *sizes])
+    x = rng.standard_normal(edges[-1]) * (rng.random(edges[-1]) < 0.2)
+    r = x + tau**0.5 * rng.standard_normal(len(x)) * (np.exp(1j * x) if is_complex else 1)
+    priors = np.tile(np.vstack([[0.8, 0, 0], shape * [0.2, 1, 1]]), (len(sizes), 1, 1))
+    arguments = r, tau * rng.uniform(1, 2, len(sizes)), priors, edges
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(denoiser, "BLOCK", 50)
+        expected = denoiser.denoise(*arguments)
+    found = mixture.denoise(*arguments)
+    assert found.mean == pytest.approx(expected.mean, abs=1e-3)
+    assert found.probability == pytest.approx(expected.probability, abs=1e-3)
+    assert found.variance_sums == pytest.approx(expected.variance_sums, rel=1e-2, abs=1e-3 * tau)
+    assert found.counts == pytest.approx(expected.counts, rel=1e-2, abs=1e-3)
+    assert found.square_sums == pytest.approx(expected.square_sums, rel=1e-2, abs=1e-3)
+    assert found.log_evidence == pytest.approx(expected.log_evidence, abs=0.05)
+
+
+def test_the_twin_takes_only_bounded_work_in_svd_form(monkeypatch):
+    A, _, Y = problem(sigma=0.05)
+    model = model_of(A, Y, float)
+    schedule = Schedule(5, 0.7, 0.0)
+    arguments = cold_starts(model, WIDE, 5), (5, 5), schedule
+    serves = twins.TWINS[em_vamp_each].serves
+    assert serves(model, *arguments)
+    assert not serves(model._replace(spectrum=estimated_spectrum(model.A)), *arguments)
+    assert not serves(model, *arguments[:2], schedule._replace(iterations=10**9))
+
+    reports = []
+    with twins.always():
+        at_once = pass_messages(model, *arguments)
+        work = message_passing.work_per_signal(model, schedule)
+        monkeypatch.setattr(messages, "TWIN_WORK", 4 * work)
+        monkeypatch.setattr(progress, "report", reports.append)
+        assert_same(pass_messages(model, *arguments), at_once)
+    assert len(reports) == 2  # for four of the six signals, and for the rest
+
+
+LONE_CALLS = """
+import sys, samples
+from pursuitlab import recover
+A, _, Y = samples.problem(100, 500, 20, sigma=0.03)
+for name in ("vamp", "adaptive"):
+    recover(A, Y[:, 0], 20, name)
+print("numba" in sys.modules)
+"""
+
+
+def test_a_lone_call_does_not_import_numba():
+    assert run([sys.executable, "-c", LONE_CALLS], ROOT / "tests").split() == ["False"]
 
 
 def test_a_few_eigenvalues_stand_for_all():
     A, _, y = problem(300, 500, sigma=0.1, kind="correlated")
     matrix, y = read(A, True), y[:, 0]
-    energies, parts = quadrature(matrix.correlate, matrix.apply, y)
+    nodes, weights = lanczos_quadrature(matrix.correlate, matrix.apply, y)
     exact = y @ np.linalg.solve(A @ A.T + 0.1 * np.eye(300), y)
-    assert parts @ (1 / (energies + 0.1)) == pytest.approx(exact, rel=1e-4)
+    assert weights @ (1 / (nodes + 0.1)) == pytest.approx(exact, rel=1e-4)
 
 
 @pytest.mark.usefixtures("large")
@@ -143,7 +299,7 @@ def test_bands_that_are_measured_unevenly_get_their_own_variances(monkeypatch):
     mean = recover(A, y, "auto", "vamp", estimate="mean", bands=bands).x
     # y cannot tell the last band from noise, so that band only has to stay small.
     assert srnr(x[bands < 2], mean[bands < 2]) > 35
-    monkeypatch.setattr("pursuitlab.solvers.bayes.vamp._uneven", lambda *_: False)
+    monkeypatch.setattr("pursuitlab.solvers.bayes.bands.are_measured_unevenly", lambda *_: False)
     shared = recover(A, y, "auto", "vamp", estimate="mean", bands=bands).x
     assert srnr(x, mean) > max(srnr(x, shared), 0) + 10
 
@@ -176,7 +332,7 @@ def test_told_k_it_fits_awkward_problems(kind):
 
 def test_it_warns_if_the_messages_do_not_settle_and_fits_as_omp_does(monkeypatch):
     A, _, y = problem(40, 100, 6, sigma=0.05)
-    monkeypatch.setattr(vamp, "PACES", [messages.Pace(2, 0.8, 0.0)])
+    monkeypatch.setattr(vamp, "ATTEMPTS", [vamp.Attempt(Schedule(2, 0.8, 0.0))])
     with pytest.warns(DoubtfulAnswerWarning, match="did not settle"):
         result = recover(A, y, 6, "vamp")
     assert result.x == pytest.approx(recover(A, y, 6, "omp").x)

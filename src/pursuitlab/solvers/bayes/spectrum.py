@@ -1,10 +1,9 @@
-"""What message passing must know of A: the eigenvalues of AAᴴ, and how to solve with it.
+"""What message passing must know of A = USVᴴ: the eigenvalues of AAᴴ, and if possible U and V.
 
-Where a copy of A is affordable it is rotated, so that its rows are orthogonal. Otherwise a few
-Lanczos steps outline the eigenvalues, and conjugate gradients solve.
+Where a copy of A is affordable it is put in SVD form: y = Ax + w becomes Uᴴy = SVᴴx + Uᴴw, whose
+rows are orthogonal. Otherwise stochastic Lanczos quadrature estimates the eigenvalues.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,91 +11,103 @@ import numpy as np
 
 from pursuitlab.solvers import progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, new_rows
+from pursuitlab.solvers.bayes.tolerances import EIGENVALUE_ROUNDING, LANCZOS_BREAKDOWN
 from pursuitlab.solvers.matrix import CHUNK, Matrix
 
-MOST_ROWS = 4096  # that are rotated, as that takes their eigenvectors
+MOST_SVD_ROWS = 4096  # of an SVD form, which takes an eigendecomposition of that size
 LANCZOS_STEPS = 60
-GRADIENT_STEPS, ACCURACY = 50, 0.02  # of a solve, which the next round's goes on from
+
+Product = Callable[[Numbers], Numbers]
+
+
+class SVDForm(NamedTuple):
+    """A with orthogonal rows. The M - N zero rows of a tall A are merged into one."""
+
+    rows: Numbers  # (min(M, N + 1), N), padded: the conjugate of SVᴴ
+    basis: Numbers  # U, or V if A is tall
 
 
 class Spectrum(NamedTuple):
-    energies: Floats  # the eigenvalues of AAᴴ
-    counts: Floats  # how many of the M each stands for
-    rows: Numbers  # of the rotated A, conjugated; none if A is not rotated
-    basis: Numbers  # the eigenvectors of AAᴴ, or of AᴴA if A is tall
+    """The eigenvalues of AAᴴ: all of them if there is an SVD form, else a few that stand in."""
+
+    eigenvalues: Floats
+    multiplicities: Floats  # how many of the M each stands for
+    svd: SVDForm | None
 
 
-def rotated(A: Matrix, dtype: Any, order: Ints | None = None) -> Spectrum:
-    """The atoms come in some `order`. The M - N zero rows of a tall A are one."""
+def exact_spectrum(A: Matrix, dtype: Any, order: Ints | slice = slice(None)) -> Spectrum:
+    """With the SVD form, whose rows have this `dtype` and the atoms in this `order`."""
     M, N = A.shape
-    order = np.arange(N) if order is None else order
+    atoms = np.arange(N)[order]
     rows = new_rows(min(M, N + 1), N, dtype=dtype)
     if M > N:
-        energies, V = np.linalg.eigh(A.gram().T)
-        energies = np.where(energies > 1e-14 * energies[-1], energies, 0)
-        rows[:N, :N] = (V[order] * np.sqrt(energies)).T
-        return Spectrum(np.append(energies, 0), np.append(np.ones(N), M - N), rows, V)
-    parts = np.array_split(np.arange(N), 1 + M * N // CHUNK)
-    energies, U = np.linalg.eigh(sum(B.T @ B.conj() for B in map(A.columns, parts)))
-    for part in parts:
-        progress.report("rotating A")
-        rows[:, part] = (A.columns(order[part]).conj() @ U).T
-    return Spectrum(np.maximum(energies, 0), np.ones(M), rows, U)
+        eigenvalues, V = np.linalg.eigh(A.gram().T)
+        eigenvalues[eigenvalues <= EIGENVALUE_ROUNDING * eigenvalues[-1]] = 0
+        rows[:N, :N] = (V[atoms] * np.sqrt(eigenvalues)).T
+        return Spectrum(np.append(eigenvalues, 0), np.append(np.ones(N), M - N), SVDForm(rows, V))
+
+    chunks = np.array_split(np.arange(N), 1 + M * N // CHUNK)
+    AAh = sum(columns.T @ columns.conj() for columns in map(A.columns, chunks))
+    eigenvalues, U = np.linalg.eigh(AAh)
+    for chunk in chunks:
+        progress.report("putting A in SVD form")
+        rows[:, chunk] = (A.columns(atoms[chunk]).conj() @ U).T
+    return Spectrum(np.maximum(eigenvalues, 0), np.ones(M), SVDForm(rows, U))
 
 
-def rotate(A: Matrix, spectrum: Spectrum, Y: Numbers) -> Numbers:
-    """The signals as the rotated A measures them."""
-    if A.shape[0] <= A.shape[1]:
-        return Y @ spectrum.basis.conj()
-    V, lengths = spectrum.basis, np.sqrt(spectrum.energies[:-1])
-    inverse = 1 / np.where(lengths > 0, lengths, np.inf)
-    inside = A.correlate(Y) @ V.conj() * inverse
-    outside = np.linalg.norm(Y - A.apply(inside * inverse @ V.T), axis=1)
-    return np.column_stack([inside, outside])
+def in_svd_form(A: Matrix, spectrum: Spectrum, Y: Numbers) -> Numbers:
+    """Uᴴy for each row of Y (S, M). For a tall A, the last entry is the norm of all the rest."""
+    assert spectrum.svd is not None
+    M, N = A.shape
+    if M <= N:
+        return Y @ spectrum.svd.basis.conj()
+    V = spectrum.svd.basis
+    singular_values = np.sqrt(spectrum.eigenvalues[:-1])
+    inverses = 1 / np.where(singular_values > 0, singular_values, np.inf)
+    in_range = A.correlate(Y) @ V.conj() * inverses
+    residuals = Y - A.apply(in_range * inverses @ V.T)
+    return np.column_stack([in_range, np.linalg.norm(residuals, axis=1)])
 
 
-def outlined(A: Matrix, dtype: Any) -> Spectrum:
+def estimated_spectrum(A: Matrix) -> Spectrum:
     """By stochastic Lanczos quadrature, on the smaller of AAᴴ and AᴴA."""
     M, N = A.shape
     probe = np.random.default_rng(0).choice([-1.0, 1.0], min(M, N)).astype(A.dtype)
-    there, back = (A.apply, A.correlate) if M > N else (A.correlate, A.apply)
-    energies, counts = quadrature(there, back, probe)
-    if M > N:
-        energies, counts = np.append(energies, 0), np.append(counts, M - N)
-    return Spectrum(energies, counts, new_rows(0, N, dtype=dtype), np.empty((0, 0)))
+    if M <= N:
+        eigenvalues, multiplicities = lanczos_quadrature(A.correlate, A.apply, probe)
+        return Spectrum(eigenvalues, multiplicities, svd=None)
+    eigenvalues, multiplicities = lanczos_quadrature(A.apply, A.correlate, probe)
+    return Spectrum(np.append(eigenvalues, 0), np.append(multiplicities, M - N), svd=None)
 
 
-def quadrature(there: Callable[..., Any], back: Callable[..., Any], v: Numbers) -> Any:
-    """A few eigenvalues that stand for all of back(there(·)), and v's energy at each."""
+def lanczos_quadrature(product: Product, adjoint: Product, v: Numbers) -> tuple[Floats, Floats]:
+    """Nodes λ and weights w with vᴴf(H)v ≈ Σ w f(λ), for H = adjoint(product(·)).
+
+    Parameters
+    ----------
+    product, adjoint : callable
+        They take vectors as rows.
+    v : ndarray of shape (n,)
+
+    Returns
+    -------
+    nodes, weights : ndarray of shape (steps,)
+        A few eigenvalues that stand for all, and the part of ‖v‖² at each.
+    """
     norm = np.linalg.norm(v)
-    v, last, beside = v[None] / norm, np.zeros_like(v), [0.0]
-    diagonal: list[float] = []
-    while len(diagonal) < LANCZOS_STEPS:
-        progress.report("outlining the spectrum of A")
-        w = back(there(v))
-        diagonal.append(np.vdot(v, w).real)
-        w -= diagonal[-1] * v + beside[-1] * last
-        beside.append(float(np.linalg.norm(w)))
-        if beside[-1] <= 1e-5 * max(diagonal):  # as after one step, if the rows are orthogonal
+    q = v[None] / norm
+    previous = np.zeros_like(v)
+    alphas: list[float] = []
+    betas = [0.0]
+    while len(alphas) < LANCZOS_STEPS:
+        progress.report("estimating the spectrum of A")
+        w = adjoint(product(q))
+        alphas.append(np.vdot(q, w).real)
+        w -= alphas[-1] * q + betas[-1] * previous
+        betas.append(float(np.linalg.norm(w)))
+        if betas[-1] <= LANCZOS_BREAKDOWN * max(alphas):  # after one step, for orthogonal rows
             break
-        v, last = w / beside[-1], v
-    energies, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
-    return np.maximum(energies, 0), (norm * vectors[0]) ** 2
-
-
-def solve(
-    A: Matrix, spectrum: Spectrum, width: Any, noise: float, r: Numbers, start: Numbers | None
-) -> Numbers:
-    """(A diag(width) Aᴴ + noise)⁻¹ r, with one width, or one for each atom."""
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    def times(z: Numbers) -> Numbers:
-        progress.report("passing messages")
-        return A.apply(width * A.correlate(z[None]))[0] + noise * z
-
-    M, least = len(r), np.min(width) * spectrum.energies.min() + noise
-    if len(spectrum.energies) == 1 and np.isscalar(width):
-        return r / least
-    covariance, enough = LinearOperator((M, M), times, dtype=r.dtype), math.sqrt(M * least)
-    z: Numbers = cg(covariance, r, start, rtol=0, atol=ACCURACY * enough, maxiter=GRADIENT_STEPS)[0]
-    return z
+        previous = q
+        q = w / betas[-1]
+    nodes, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[1:-1], -1))
+    return np.maximum(nodes, 0), (norm * vectors[0]) ** 2

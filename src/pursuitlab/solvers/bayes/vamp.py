@@ -1,16 +1,23 @@
-"""Message passing as an algorithm of its own, for any A, under a mixture prior for each band."""
+"""VAMP as a solver, for any A, under a learnt Gaussian mixture prior for each band.
+
+`message_passing.py` has the iteration. This runs it on a batch, whose signals share the spectrum of
+A, tries again with more damping where it does not converge, and chooses the supports.
+"""
 
 from copy import copy
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.arrays import Floats, Ints, Numbers
+from pursuitlab.solvers import diagnostics
+from pursuitlab.solvers.arrays import Flags, Floats, Ints, Numbers, squared_norms
 from pursuitlab.solvers.batch import Batch, Solutions
-from pursuitlab.solvers.bayes.second_opinion import Fitted, fitted, likeliest, sounder
-from pursuitlab.solvers.bayes.spectrum import outlined, rotated
-from pursuitlab.solvers.fast.messages import Messages, Pace
+from pursuitlab.solvers.bayes.bands import Bands, bands_of, one_band
+from pursuitlab.solvers.bayes.linear_model import linear_model
+from pursuitlab.solvers.bayes.message_passing import Schedule, cold_starts, pass_messages
+from pursuitlab.solvers.bayes.spectrum import estimated_spectrum, exact_spectrum
+from pursuitlab.solvers.bayes.support_choice import Fits, better_supports, fits_on, likeliest_atoms
+from pursuitlab.solvers.bayes.tolerances import ZERO_SQUARED_NORM
 from pursuitlab.solvers.matrix import Dense, Matrix, estimated_squared_norms
 from pursuitlab.solvers.order.pruning import Pruner
 from pursuitlab.solvers.order.sample_size import sample_size
@@ -19,86 +26,141 @@ from pursuitlab.solvers.registry import BY_STRIDES
 from pursuitlab.solvers.structure import numbered
 from pursuitlab.solvers.tolerances import RSS_TIE
 
-SHAPE = np.array([(0.6, 0, 0.3), (0.3, 0, 1.2), (0.1, 0, 4.6)])  # the prior that it starts from
-# Each is for the signals that the one before leaves restless. The last is only for an A that is
-# rotated, and there K does not bind the prior.
-PACES = Pace(100, 0.8, 2e-5), Pace(300, 0.3, 3e-6), Pace(600, 0.1, 3e-7)
-RESTLESS = 0.05  # the unrest of an undamped step, past which the messages have not settled
-PROBES = 100
-FEWEST = 16  # atoms in a band, from which its own τ can be estimated
+
+class Attempt(NamedTuple):
+    """One run, for the signals on which those before it did not converge."""
+
+    schedule: Schedule
+    normalises: bool = False  # whether columns of unknown norms are first brought near to 1
+    binds_k: bool = True  # whether the prior must expect K atoms, if K is given
+    needs_svd: bool = False  # as it would take too many products
+
+
+ATTEMPTS = (
+    Attempt(Schedule(100, 0.8, 2e-5)),
+    Attempt(Schedule(300, 0.3, 3e-6), normalises=True),
+    Attempt(Schedule(600, 0.1, 3e-7), normalises=True, binds_k=False, needs_svd=True),
+)
+# The first prior of a nonzero value. A row is a weight, a mean and a variance.
+SHAPE = np.array([(0.6, 0, 0.3), (0.3, 0, 1.2), (0.1, 0, 4.6)])
+CONVERGED = 0.05  # the greatest `Estimate.change` of a run that has, if its steps were not damped
+NORM_PROBES = 100
 MOST_PRUNED = 500  # atoms, each of which costs an operator two products
 MOST_COPIED = 1 << 22  # values of a dense A
 
 
+class Posteriors(NamedTuple):
+    """A row for each signal."""
+
+    mean: Numbers  # (S, N)
+    probability: Floats  # (S, N)
+    converged: Flags  # (S,)
+    sample_sizes: Floats  # (S,)
+
+
 def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
-    A, (M, N) = batch.A, batch.A.shape
-    cheap = A.small or (isinstance(A, Dense) and min(M, N) * N <= MOST_COPIED)
-    mean, chance, settled, measured = _posterior(batch, K, bands, cheap)
-    supports = likeliest(mean, chance, K, min(M, N))
-    if cheap or estimate == "fit":
-        if not K and supports.shape[1] <= MOST_PRUNED:  # a learnt prior can take noise for atoms
-            supports = Pruner(batch).prune(supports).supports
-        own = fitted(batch, supports)
-        if cheap or not settled.all() or _misleads(batch, mean, own):
-            auto = partial(choose_k, solve=plain_omp, attempts=BY_STRIDES, is_omp=True)
-            pursued = (plain_omp(batch, K) if K else auto(batch)).supports
-            assert pursued is not None
-            supports = sounder(measured, mean, own, fitted(batch, pursued), settled)
-            own = fitted(batch, supports)
-        exact = (own.left <= RSS_TIE) & (own.sizes < measured)
-        mean[exact], chance[exact], settled[exact] = own.x[exact], own.x[exact] != 0, True
-    if not settled.all():
-        batch.warn(
-            "vamp's messages did not settle, as happens where atoms are much alike. Its mean and "
-            "its probabilities may be wrong, and a fit is that of OMP: try bayes, laols or lasso"
-        )
-    return Solutions(supports, mean if estimate == "mean" else None, chance)
+    """EM-VAMP: Rangan, Schniter and Fletcher (2019), with Vila and Schniter's (2013) prior.
+
+    Parameters
+    ----------
+    batch : Batch
+        S signals.
+    K : int or None
+        The number of atoms. None learns it.
+    estimate : {"fit", "mean"}
+        Whether x is the least-squares fit on the support, or the posterior mean.
+    bands : int, array of shape (N,), or None
+        A block size, or a label for each atom. Atoms with one label share a prior.
+
+    Returns
+    -------
+    Solutions
+        With inclusion probabilities, of shape (S, N).
+    """
+    A = batch.A
+    N = A.shape[1]
+    atom_bands = one_band(N) if bands is None else bands_of(A, numbered("bands", bands, N))
+    posteriors = _posteriors(batch, K, atom_bands)
+    mean, probability, converged, sample_sizes = posteriors
+    supports = likeliest_atoms(mean, probability, K, most=min(A.shape))
+
+    if estimate == "fit" or _is_cheap(A):
+        fits = _checked_fits(batch, K, supports, posteriors)
+        supports = fits.supports
+        # An exact fit on fewer atoms than measurements leaves no doubt.
+        is_exact = (fits.rss <= RSS_TIE) & (fits.sizes < sample_sizes)
+        mean[is_exact] = fits.x[is_exact]
+        probability[is_exact] = fits.x[is_exact] != 0
+        converged[is_exact] = True
+    batch.warn(diagnostics.vamp_not_converged(bool(converged.all())))
+    return Solutions(supports, mean if estimate == "mean" else None, probability)
 
 
-def _posterior(batch: Batch, K: int | None, bands: Any, cheap: bool) -> tuple[Any, ...]:
-    """Each atom's mean and chance; whether each signal settled, and its real measurements."""
-    (M, N), (counts, seen) = batch.A.shape, sample_size(batch)
-    Y, measured = batch.y * seen, counts.astype(float)
-    labels = np.zeros(N, int) if bands is None else numbered("bands", bands, N)
-    order, edges = np.argsort(labels, kind="stable"), np.append(0, np.bincount(labels).cumsum())
-    mean, chance, settled = np.zeros((len(Y), N), Y.dtype), np.zeros((len(Y), N)), ~Y.any(axis=1)
-    uneven = _uneven(batch.A, labels)
-    cheap &= not uneven
-    for attempt, pace in enumerate(PACES if cheap else PACES[:2]):
-        if not len(rest := np.flatnonzero(~settled)):
+def _is_cheap(A: Matrix) -> bool:
+    """Whether an SVD form, a fit and a pursuit all cost little."""
+    M, N = A.shape
+    return A.small or (isinstance(A, Dense) and min(M, N) * N <= MOST_COPIED)
+
+
+def _posteriors(batch: Batch, K: int | None, bands: Bands) -> Posteriors:
+    """Each signal's posterior, from the first attempt that converges or the last that is finite."""
+    M, N = batch.A.shape
+    counts, nonzero_rows = sample_size(batch)
+    Y = batch.y * nonzero_rows
+    result = Posteriors(
+        mean=np.zeros((len(Y), N), Y.dtype),
+        probability=np.zeros((len(Y), N)),
+        converged=np.asarray(~Y.any(axis=1)),
+        sample_sizes=counts.astype(float),
+    )
+    uses_svd = _is_cheap(batch.A) and not bands.uneven
+    may_normalise = batch.A.common_scale is not None and not bands.uneven
+    for attempt in ATTEMPTS:
+        signals = np.flatnonzero(~result.converged)
+        if not len(signals) or (attempt.needs_svd and not uses_svd):
             break
-        factors = _levelling(batch.A) if attempt and batch.A.common_scale and not uneven else 1.0
+        scales = _inverse_norms(batch.A) if attempt.normalises and may_normalise else 1.0
         A = copy(batch.A)
-        A.scale = A.scale * factors
-        spectrum = rotated(A, Y.dtype, order) if cheap else outlined(A, Y.dtype)
-        messages = Messages(A, spectrum, Y[rest], counts[rest], order, edges, uneven)
-        measured[rest] = messages.M
-        limits = (K, K) if K and attempt < 2 else (0, N)
-        guess = messages.run(SHAPE, K or min(M, N) / 4, limits, pace)
-        sane = np.isfinite(guess.unrest)
-        mean[rest[sane]], chance[rest[sane]] = guess.mean[sane] * factors, guess.chance[sane]
-        settled[rest] = guess.unrest < RESTLESS * pace.damping**2
-    return mean, chance, settled, measured
+        A.scale = A.scale * scales
+        spectrum = exact_spectrum(A, Y.dtype, bands.order) if uses_svd else estimated_spectrum(A)
+        model = linear_model(A, spectrum, Y[signals], counts[signals], bands)
+        result.sample_sizes[signals] = model.sample_sizes
+
+        starts = cold_starts(model, SHAPE, K or min(M, N) / 4)
+        atom_range = (K, K) if K and attempt.binds_k else (0, N)
+        estimates = pass_messages(model, starts, atom_range, attempt.schedule)
+        for s, estimate in zip(signals, estimates, strict=True):
+            if np.isfinite(estimate.change):
+                result.mean[s] = estimate.mean * scales
+                result.probability[s] = estimate.probability
+                result.converged[s] = estimate.change < CONVERGED * attempt.schedule.damping**2
+    return result
 
 
-def _uneven(A: Matrix, labels: Ints) -> bool:
-    """Whether A measures some bands clearly better than others, as a blur does wavelets."""
-    sizes = np.bincount(labels)
-    if len(sizes) == 1 or sizes.min() < FEWEST:
-        return False
-    energies = estimated_squared_norms(A.correlate, A.shape[0], 1)
-    shares = np.bincount(labels, energies) / sizes / max(energies.mean(), 1e-300)
-    return bool((np.abs(shares - 1) > 0.2 + 5 * np.sqrt(2 / sizes)).any())
+def _inverse_norms(A: Matrix) -> Floats:
+    """What brings each column near to unit norm, as one variance for all messages assumes."""
+    squares = estimated_squared_norms(A.correlate, A.shape[0], NORM_PROBES)
+    return 1 / np.sqrt(np.where(squares > ZERO_SQUARED_NORM, squares, np.inf))
 
 
-def _levelling(A: Matrix) -> Floats:
-    """What brings each column near to unit norm, as the messages need."""
-    energies = estimated_squared_norms(A.correlate, A.shape[0], PROBES)
-    return 1 / np.sqrt(np.where(energies > 1e-20, energies, np.inf))
+def _checked_fits(batch: Batch, K: int | None, supports: Ints, posteriors: Posteriors) -> Fits:
+    """The fits on the posteriors' supports, or on OMP's where those are better."""
+    if not K and supports.shape[1] <= MOST_PRUNED:  # a learnt prior can take noise for atoms
+        supports = Pruner(batch).prune(supports).supports
+    fits = fits_on(batch, supports)
+    mean, _, converged, sample_sizes = posteriors
+    if not _is_cheap(batch.A) and converged.all() and not _fits_stray(batch, fits, mean):
+        return fits
+    by_omp = plain_omp(batch, K) if K else choose_k(batch, plain_omp, BY_STRIDES, is_omp=True)
+    assert by_omp.supports is not None
+    greedy = fits_on(batch, by_omp.supports)
+    return fits_on(batch, better_supports(fits, greedy, mean, converged, sample_sizes))
 
 
-def _misleads(batch: Batch, mean: Numbers, own: Fitted) -> bool:
-    """Whether a fit strays further from the mean, or from y, than it would on unlike atoms."""
-    thin, r = np.where(own.x == 0, mean, 0), batch.y - batch.A.apply(mean)
-    size, strayed, omitted, left = (np.vecdot(V, V).real for V in (mean, own.x - mean, thin, r))
-    return bool(((strayed > size / 2) | (own.left > 3 * (left + omitted) + RSS_TIE)).any())
+def _fits_stray(batch: Batch, fits: Fits, mean: Numbers) -> bool:
+    """Whether a fit is further from the mean, or from y, than it would be on incoherent atoms."""
+    strays_from_mean = squared_norms(fits.x - mean) > squared_norms(mean) / 2
+    omitted = np.where(fits.x == 0, mean, 0)
+    expected_rss = squared_norms(batch.y - batch.A.apply(mean)) + squared_norms(omitted)
+    strays_from_y = fits.rss > 3 * expected_rss + RSS_TIE
+    return bool((strays_from_mean | strays_from_y).any())

@@ -8,67 +8,106 @@ get large opposite coefficients.
 from typing import NamedTuple
 
 from pursuitlab.solvers.arrays import Floats, Ints
+from pursuitlab.solvers.bayes.spike_and_slab import EMPTY, Signal
+from pursuitlab.solvers.bayes.tolerances import FLAT_RIDGE
 from pursuitlab.solvers.fast.gram import Gram, report_progress
 from pursuitlab.solvers.fast.jit import kernel, step
-from pursuitlab.solvers.fast.ridge import EMPTY, FLAT, Ridge, clear, put_in, take_out
+from pursuitlab.solvers.fast.ridge import Ridge, clear, put_in, take_out
 from pursuitlab.solvers.fast.rows import holds
-from pursuitlab.solvers.fast.sampler import Signal
+from pursuitlab.solvers.fast.sampler import Sampler
+from pursuitlab.solvers.tolerances import ILL_CONDITIONED, RSS_TIE
 
-PASSES = 3
-SPANNED = 1e-5  # with less outside the others' span, an atom's true fit may be huge
-BARRED = 1e100
-MARGIN = 1e-12  # a smaller gain is rounding, and the likelier atom stays
+PASSES = 3  # over the slots, at the most
+BARRED = 1e100  # the loss of an atom that may not be chosen
 
 
 class Loss(NamedTuple):
-    """‖x - mean‖² + misfit ‖y - Ax‖² - Σ reward, summed over the support."""
+    """‖x - mean‖² + rss_weight ‖y - Ax‖² - Σ rewards, with the sum over the support."""
 
-    mean: Floats
-    misfit: float
-    reward: Floats
-    least: float  # what an atom must take off ‖y - Ax‖², to be considered
+    mean: Floats  # (N,)
+    rss_weight: float
+    rewards: Floats  # (N,)
+    least_gain: float  # what an atom must take off the RSS, to be considered
+
+
+def nearest_fit(
+    sampler: Sampler, signal: Signal, loss: Loss, candidates: Ints, start: Ints
+) -> Ints:
+    """A local minimum of the loss, by swaps of one atom, and by drops if K is unknown.
+
+    Parameters
+    ----------
+    sampler : Sampler
+        It lends G and its workspace.
+    signal : Signal
+    loss : Loss
+    candidates : ndarray of int
+        The atoms that may be swapped in. Of equals, the earlier is taken.
+    start : ndarray of shape (slots,)
+        A support, with the pinned atoms first and `EMPTY` for none.
+
+    Returns
+    -------
+    ndarray of shape (slots,)
+    """
+    support = start.copy()
+    _local_search(sampler.G, sampler.state.fit, signal, loss, candidates, support)
+    return support
 
 
 @kernel
-def nearest_fit(
+def _local_search(
     G: Gram, fit: Ridge, signal: Signal, loss: Loss, candidates: Ints, support: Ints
 ) -> None:
-    """Improve `support` by exchanges that lower the loss, or by gaps if K is unknown."""
-    clear(fit, G.N, signal.c)
+    slots = len(support)
+    clear(fit, G.N, signal.Aty)
     for i, j in enumerate(support):
         if j != EMPTY:
-            put_in(G, fit, i, j, FLAT, 0.0)
+            put_in(G, fit, i, j, FLAT_RIDGE, 0.0)
     for _ in range(PASSES):
-        report_progress(G, len(support), len(support) ** 2 * G.N)
+        report_progress(G, slots, slots * slots * G.N)
         changed = False
-        for i in range(len(support) - 1, signal.pinned - 1, -1):
+        for i in range(slots - 1, signal.pinned - 1, -1):
             old = support[i]
             if old != EMPTY:
                 take_out(fit, G.N, i)
-            least = 0.0 if old == EMPTY else _added(fit, old, loss)
-            if signal.free and least > 0:
-                support[i], least = EMPTY, 0.0
-            for j in candidates:
-                if not holds(fit.atoms, j):
-                    added = _added(fit, j, loss)
-                    if added < least - MARGIN * (1 + loss.misfit):
-                        support[i], least = j, added
+            support[i] = _best_for_slot(fit, loss, candidates, old, signal.k_is_unknown)
             if support[i] != EMPTY:
-                put_in(G, fit, i, support[i], FLAT, 0.0)
+                put_in(G, fit, i, support[i], FLAT_RIDGE, 0.0)
             changed |= support[i] != old
         if not changed:
             break
 
 
 @step
-def _added(fit: Ridge, j: int, loss: Loss) -> float:
+def _best_for_slot(fit: Ridge, loss: Loss, candidates: Ints, old: int, may_be_empty: bool) -> int:
+    """The atom that adds least to the loss, for the slot that `old` was taken out of."""
+    best = old
+    least = 0.0 if old == EMPTY else _added_loss(fit, old, loss)
+    if may_be_empty and least > 0:
+        best = EMPTY
+        least = 0.0
+    for j in candidates:
+        if not holds(fit.atoms, j):
+            added = _added_loss(fit, j, loss)
+            if added < least - RSS_TIE * (1 + loss.rss_weight):
+                best = j
+                least = added
+    return best
+
+
+@step
+def _added_loss(fit: Ridge, j: int, loss: Loss) -> float:
     """What atom j would add to the loss."""
-    if fit.e[j] < SPANNED or fit.c[j] ** 2 < loss.least * fit.e[j]:
+    correlation = fit.correlations[j]
+    if fit.schur[j] < ILL_CONDITIONED**2:  # its true coefficient may be huge
         return BARRED
-    value = fit.c[j] / (fit.e[j] + FLAT)
-    added = value * (value - 2 * loss.mean[j] - loss.misfit * fit.c[j]) - loss.reward[j]
+    if correlation**2 < loss.least_gain * fit.schur[j]:
+        return BARRED
+    x_j = correlation / (fit.schur[j] + FLAT_RIDGE)
+    added = x_j * (x_j - 2 * loss.mean[j] - loss.rss_weight * correlation) - loss.rewards[j]
     for i, atom in enumerate(fit.atoms):
         if atom != EMPTY:
-            shift = value * fit.B[i, j]
+            shift = x_j * fit.B[i, j]  # what its coefficient loses
             added += shift * (shift - 2 * (fit.x[i] - loss.mean[atom]))
     return float(added)

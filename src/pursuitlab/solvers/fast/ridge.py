@@ -1,8 +1,8 @@
 """A ridge fit whose atoms come and go, with what every other atom would add to it.
 
 The fit minimises ‖y - Ax‖² + λ‖x - m‖² over the atoms S in its slots. It keeps H = (G_SS + λI)⁻¹
-and B = H G_S, so that a change of one atom is of rank one and costs O(KN). Rows, columns and values
-of empty slots are zero.
+and B = H G_S, so that a change of one atom is of rank one and costs O(KN). An empty slot's value,
+and its row and column of H, are zero.
 """
 
 from typing import NamedTuple
@@ -10,85 +10,108 @@ from typing import NamedTuple
 import numpy as np
 
 from pursuitlab.solvers.arrays import LANES, Floats, Ints, new_row, new_rows
+from pursuitlab.solvers.bayes.spike_and_slab import EMPTY
 from pursuitlab.solvers.fast.gram import Gram, gram_row
 from pursuitlab.solvers.fast.jit import step
 from pursuitlab.solvers.fast.rows import add_multiple, copy, fill
 from pursuitlab.solvers.fast.simd import load, store
 
-EMPTY = -1
-FLAT = 1e-9  # a λ that is as good as least squares, and safe with dependent atoms
-
 
 class Ridge(NamedTuple):
-    atoms: Ints  # each slot's, or EMPTY
-    x: Floats  # each slot's coefficient
-    H: Floats
-    B: Floats
-    c: Floats  # every atom's correlation with the residual
-    e: Floats  # and its energy that the fit does not explain: G_jj - G_jS H G_Sj
-    energy: Floats  # G_jj, which is 1 but for zero atoms
-    overlap: Floats  # room for G_Sj
-    share: Floats  # and for H G_Sj
+    atoms: Ints  # (slots,), with EMPTY for none
+    x: Floats  # (slots,): their coefficients
+    H: Floats  # (slots, slots)
+    B: Floats  # (slots, N)
+    correlations: Floats  # (N,): of each atom with the residual
+    schur: Floats  # (N,): G_jj - G_jS H G_Sj, the squared norm that the fit leaves of each atom
+    diagonal: Floats  # (N,): G_jj, which is 1 but for zero atoms
+    overlaps: Floats  # (slots,): workspace for G_Sj
+    regression: Floats  # (slots,): and for H G_Sj
 
 
 def new_ridge(G: Gram, slots: int) -> Ridge:
-    c, e, energy = new_rows(3, G.N)
-    energy[: G.N] = G.diagonal[: G.N]
-    H, B, atoms = new_rows(slots, slots), new_rows(slots, G.N), np.full(slots, EMPTY)
-    return Ridge(atoms, new_row(slots), H, B, c, e, energy, new_row(slots), new_row(slots))
+    correlations, schur, diagonal = new_rows(3, G.N)
+    diagonal[: G.N] = G.diagonal[: G.N]
+    return Ridge(
+        atoms=np.full(slots, EMPTY),
+        x=new_row(slots),
+        H=new_rows(slots, slots),
+        B=new_rows(slots, G.N),
+        correlations=correlations,
+        schur=schur,
+        diagonal=diagonal,
+        overlaps=new_row(slots),
+        regression=new_row(slots),
+    )
 
 
 @step
-def clear(fit: Ridge, N: int, c: Floats) -> None:
-    """Empty all slots, for a signal with the correlations c."""
+def clear(fit: Ridge, N: int, Aty: Floats) -> None:
+    """Empty all slots, for a signal with these correlations."""
     for i in range(len(fit.atoms)):
-        fit.atoms[i], fit.x[i] = EMPTY, 0.0
+        fit.atoms[i] = EMPTY
+        fit.x[i] = 0.0
         fill(fit.H[i], 0.0)
-    copy(c, N, fit.c)
-    copy(fit.energy, N, fit.e)
+    copy(Aty, N, fit.correlations)
+    copy(fit.diagonal, N, fit.schur)
 
 
 @step
 def put_in(G: Gram, fit: Ridge, i: int, j: int, lam: float, m: float) -> None:
     """Put atom j, whose coefficient is drawn towards m, in the empty slot i."""
-    atoms, H, B, overlap, share = fit.atoms, fit.H, fit.B, fit.overlap, fit.share
-    slots, gram = len(atoms), gram_row(G, j, fit.c)
+    atoms = fit.atoms
+    slots = len(atoms)
+    B = fit.B
+    regression = fit.regression
+    G_j = gram_row(G, j, fit.correlations)
     for s in range(slots):
-        overlap[s], share[s] = (0.0, 0.0) if atoms[s] == EMPTY else (gram[atoms[s]], B[s, j])
-    h = 1 / (max(fit.e[j], 0.0) + lam)
-    value = (fit.c[j] + lam * m) * h
+        if atoms[s] == EMPTY:
+            fit.overlaps[s] = regression[s] = 0.0
+        else:
+            fit.overlaps[s] = G_j[atoms[s]]
+            regression[s] = B[s, j]
+    H_ii = 1 / (max(fit.schur[j], 0.0) + lam)
+    x_i = (fit.correlations[j] + lam * m) * H_ii
+
     for at in range(0, G.N, LANES):
-        rest = load(gram, at)
+        deflated = load(G_j, at)  # row j of G - G_Sᵀ H G_S
         for s in range(slots):
             if atoms[s] != EMPTY:
-                rest -= overlap[s] * load(B[s], at)
-        row = rest * h
-        store(B[i], at, row)
-        store(fit.c, at, load(fit.c, at) - value * rest)
-        store(fit.e, at, load(fit.e, at) - row * rest)
+                deflated -= fit.overlaps[s] * load(B[s], at)
+        B_i = deflated * H_ii
+        store(B[i], at, B_i)
+        store(fit.correlations, at, load(fit.correlations, at) - x_i * deflated)
+        store(fit.schur, at, load(fit.schur, at) - B_i * deflated)
         for s in range(slots):
             if atoms[s] != EMPTY:
-                store(B[s], at, load(B[s], at) - share[s] * row)
-    atoms[i], share[i] = j, -1.0
-    add_multiple(fit.x, -value, share, slots)
+                store(B[s], at, load(B[s], at) - regression[s] * B_i)
+
+    # With a -1 in slot i, one update gives both the old entries of x and H and the new ones.
+    atoms[i] = j
+    regression[i] = -1.0
+    add_multiple(fit.x, -x_i, regression, slots)
     for s in range(slots):
         if atoms[s] != EMPTY:
-            add_multiple(H[s], h * share[s], share, slots)
+            add_multiple(fit.H[s], H_ii * regression[s], regression, slots)
 
 
 @step
 def take_out(fit: Ridge, N: int, i: int) -> None:
-    atoms, H, B = fit.atoms, fit.H, fit.B
-    slots, d = len(atoms), 1 / H[i, i]
+    """Empty slot i."""
+    slots = len(fit.atoms)
+    H = fit.H
+    B = fit.B
+    pivot = 1 / H[i, i]
     for at in range(0, N, LANES):
-        row = load(B[i], at)
-        store(fit.c, at, load(fit.c, at) + fit.x[i] * d * row)
-        store(fit.e, at, load(fit.e, at) + d * row * row)
-    add_multiple(fit.x, -fit.x[i] * d, H[i], slots)
-    atoms[i], fit.x[i] = EMPTY, 0.0
+        B_i = load(B[i], at)
+        store(fit.correlations, at, load(fit.correlations, at) + fit.x[i] * pivot * B_i)
+        store(fit.schur, at, load(fit.schur, at) + pivot * B_i * B_i)
+    add_multiple(fit.x, -fit.x[i] * pivot, H[i], slots)
+    fit.atoms[i] = EMPTY
+    fit.x[i] = 0.0
     for s in range(slots):
-        if atoms[s] != EMPTY:
-            add_multiple(B[s], -H[i, s] * d, B[i], N)
-            add_multiple(H[s], -H[i, s] * d, H[i], slots)
+        if fit.atoms[s] != EMPTY:
+            add_multiple(B[s], -H[i, s] * pivot, B[i], N)
+            add_multiple(H[s], -H[i, s] * pivot, H[i], slots)
             H[s, i] = 0.0
     fill(H[i], 0.0)

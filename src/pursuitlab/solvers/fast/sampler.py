@@ -1,13 +1,7 @@
-"""A Gibbs sampler of supports, which learns the noise and the amplitudes as it goes.
+"""The collapsed Gibbs sampler of the model in `bayes/spike_and_slab.py`. It has no NumPy form.
 
-The model: the noise is N(0, σ²), and a nonzero value is N(±μ, v), with a mean square s² = μ² + v.
-Its shape is one of `SHAPES`, and log σ and log s are uniform while s²/σ² is within `CONTRAST`.
-
-A move empties one slot and draws its next atom and sign from all that there are, with the values
-integrated out. That costs O(N) if the atom stays, and O(KN) if not. After each sweep of such moves
-the values are drawn, and given them σ, s, the shape and the signs.
-
-The first slots may be pinned. Their atoms stay, and their values have a flat prior.
+Given the atoms and their signs, the values have the posterior of a ridge fit with λ = σ²/v, drawn
+towards ±μ. `ridge.py` keeps that fit, so a move costs O(N) if the atom stays, and O(KN) if not.
 """
 
 import math
@@ -17,10 +11,26 @@ import numpy as np
 from numpy.random import Generator
 
 from pursuitlab.solvers.arrays import LANES, Floats, Ints, new_row, new_rows
-from pursuitlab.solvers.fast.gram import Gram, atom, report_progress
+from pursuitlab.solvers.bayes.spike_and_slab import (
+    EMPTY,
+    PASSES,
+    POSITIVE_SHARE,
+    PROPOSALS,
+    SHAPE_PRIOR,
+    SHAPES,
+    SIZE_RATIO,
+    SNR_RANGE,
+    VARIANCE_SHARE,
+    Chain,
+    Draws,
+    Hyperparameters,
+    Signal,
+)
+from pursuitlab.solvers.bayes.tolerances import FLAT_RIDGE, NEGLIGIBLE_LOG_ODDS
+from pursuitlab.solvers.fast.gram import Gram, atom, gram_of, report_progress
 from pursuitlab.solvers.fast.jit import kernel, step
-from pursuitlab.solvers.fast.mixture import NEGLIGIBLE, quick_exp, single
-from pursuitlab.solvers.fast.ridge import EMPTY, FLAT, Ridge, clear, new_ridge, put_in, take_out
+from pursuitlab.solvers.fast.mixture import quick_exp
+from pursuitlab.solvers.fast.ridge import Ridge, clear, new_ridge, put_in, take_out
 from pursuitlab.solvers.fast.rows import add_multiple, copy, dot, fill
 from pursuitlab.solvers.fast.simd import (
     broadcast,
@@ -31,317 +41,367 @@ from pursuitlab.solvers.fast.simd import (
     store,
     total,
 )
-
-# A row: the chance of +μ, v/s², and the shape's own prior chance. The first is N(0, s²).
-SHAPES = np.array(
-    [(1.0, 1.0, 0.5)]
-    + [(up, spread, 0.5 / 12) for up in (1.0, 0.0, 0.5) for spread in (0.25, 0.06, 0.015, 0.002)]
-)
-WIDE, POSITIVE, NEGATIVE, EITHER_SIGN = 0, 3, 7, 11  # the rows that chains start from
-# Atoms far below the noise are no atoms, and past the upper end G has too few digits.
-CONTRAST = (2.0, 1e9)
-PROPOSALS = 3  # of a new shape and a new s, after each sweep
-RARER = 0.9  # where K is unknown, the prior chance of k + 1 atoms over that of k
-PASSES = 3  # over the slots in a sweep: they cost less than the fresh fit that a new belief needs
+from pursuitlab.solvers.gram import GramCache
 
 
-class Signal(NamedTuple):
-    y: Floats
-    c: Floats  # Aᵀy
-    free: bool  # whether K is unknown, so that slots may be empty
-    M: int  # the measurements that bring noise of their own
-    pinned: int = 0  # slots
+class State(NamedTuple):
+    """The chain that is running, its sums, and the workspace of its moves."""
 
-
-class Belief(NamedTuple):
-    """All of a chain's state but its atoms and their signs."""
-
-    noise: float  # σ²
-    power: float  # s²
-    shape: int
-
-
-class Chain(NamedTuple):
-    atoms: Ints  # each slot's, or EMPTY
-    values: Floats
-    belief: Belief
-
-
-class Sampler(NamedTuple):
-    """The state of the chain that is running, and the arrays that its moves work in."""
-
-    atoms: Ints
-    values: Floats
-    signs: Floats
+    atoms: Ints  # (slots,)
+    values: Floats  # (slots,)
+    signs: Floats  # (slots,)
     fit: Ridge
-    barred: Floats  # -inf for the atoms in slots, else 0
-    up: Floats  # the exponent of each atom's weight at +μ
-    down: Floats
-    slack: Floats  # 1 / (e + λ)
-    weights: Floats
-    r: Floats
-    chance: Floats  # each atom's, in the last run
-    mean: Floats  # and its mean value
+
+    probability: Floats  # (N,), as in `Draws`
+    mean: Floats  # (N,)
+
+    barred: Floats  # (N,): -inf for the atoms in slots, else 0
+    positive_exponents: Floats  # (N,): of each atom's weight with the mean +μ
+    negative_exponents: Floats  # (N,): and with -μ
+    variances: Floats  # (N,): the posterior variance of its value, over σ²
+    weights: Floats  # (N,): its unnormalised probability of the slot
+    residual: Floats  # (M,)
 
 
-def new_sampler(G: Gram, slots: int) -> Sampler:
-    barred, up, down, slack, chance, mean = new_rows(6, G.N)
-    up[G.N :] = down[G.N :] = -np.inf
-    values, signs = new_rows(2, slots)
-    weights, fit = new_rows(1, G.N, dtype=single)[0], new_ridge(G, slots)
-    atoms, r = np.full(slots, EMPTY), new_row(G.M)
-    return Sampler(atoms, values, signs, fit, barred, up, down, slack, weights, r, chance, mean)
+class Slab(NamedTuple):
+    """The prior of a nonzero value, and the ridge penalty that it amounts to."""
+
+    positive_share: float
+    mu: float
+    v: float
+    lam: float
 
 
-def run(
-    G: Gram,
-    sampler: Sampler,
-    signal: Signal,
-    chain: Chain,
-    sweeps: int,
-    rng: Generator,
-    learn: bool = True,
-) -> tuple[Chain, float, Ints]:
-    """The chain after some sweeps, its mean log p(y, state), and its atoms after each pass.
+class Sampler:
+    """Runs chains of so many slots on one A, one at a time."""
 
-    The density lacks a constant. Unless `learn`, s and the shape stay as they are.
-    """
-    slots = len(chain.atoms)
-    sampler.atoms[:], sampler.values[:slots] = chain.atoms, chain.values
-    sampler.chance[:] = sampler.mean[:] = 0
-    trail = np.empty((sweeps, PASSES, slots), np.int64)
-    belief, density = _run(G, sampler, signal, chain.belief, trail, rng, learn)
-    chain = Chain(sampler.atoms.copy(), sampler.values[:slots].copy(), belief)
-    return chain, density, trail.reshape(-1, slots)
+    def __init__(self, gram: GramCache, slots: int) -> None:
+        self.G = gram_of(gram)
+        N = self.G.N
+        exponents = new_rows(2, N)
+        exponents[:, N:] = -np.inf
+        self.state = State(
+            atoms=np.full(slots, EMPTY),
+            values=new_row(slots),
+            signs=new_row(slots),
+            fit=new_ridge(self.G, slots),
+            probability=new_row(N),
+            mean=new_row(N),
+            barred=new_row(N),
+            positive_exponents=exponents[0],
+            negative_exponents=exponents[1],
+            variances=new_row(N),
+            weights=new_row(N, np.float32),
+            residual=new_row(self.G.M),
+        )
+
+    def run(
+        self, signal: Signal, chain: Chain, sweeps: int, rng: Generator, learn: bool = True
+    ) -> Draws:
+        """Go on from a chain's state. Unless `learn`, s and the shape stay as they are."""
+        state = self.state
+        slots = len(chain.atoms)
+        state.atoms[:] = chain.atoms
+        state.values[:slots] = chain.values
+        state.probability[:] = 0
+        state.mean[:] = 0
+        trace = np.empty((sweeps, PASSES, slots), np.int64)
+        hyper, log_density = _run(self.G, state, signal, chain.hyperparameters, trace, rng, learn)
+        return Draws(
+            chain=Chain(state.atoms.copy(), state.values[:slots].copy(), hyper),
+            trace=trace.reshape(-1, slots),
+            log_density=log_density,
+            probability=state.probability[: self.G.N].copy(),
+            mean=state.mean[: self.G.N].copy(),
+        )
 
 
 @kernel
 def _run(
     G: Gram,
-    sampler: Sampler,
+    state: State,
     signal: Signal,
-    belief: Belief,
-    trail: Ints,
+    hyper: Hyperparameters,
+    trace: Ints,
     rng: Generator,
     learn: bool,
-) -> tuple[Belief, float]:
-    sweeps, slots = len(trail), len(sampler.atoms)
-    fit, density, worth = sampler.fit, 0.0, 1 / (sweeps * PASSES)
+) -> tuple[Hyperparameters, float]:
+    sweeps, _, slots = trace.shape
+    pass_weight = 1 / (sweeps * PASSES)
+    log_density = 0.0
     for sweep in range(sweeps):
-        density += _refit(G, sampler, signal, belief, rng) / sweeps
+        log_density += _draw_signs_and_fit(G, state, signal, hyper, rng) / sweeps
         for turn in range(PASSES):
             report_progress(G, slots, slots * slots * G.N)
             for i in range(signal.pinned, slots):
-                _move(G, sampler, signal, i, belief, worth, rng)
-            for i, j in enumerate(fit.atoms):
-                sampler.atoms[i] = trail[sweep, turn, i] = j
+                _move(G, state, signal, i, hyper, pass_weight, rng)
+            for i, j in enumerate(state.fit.atoms):
+                state.atoms[i] = trace[sweep, turn, i] = j
                 if j != EMPTY:
-                    sampler.mean[j] += worth * fit.x[i]
-        _draw_values(G, sampler, signal.pinned, belief, rng)
-        belief = _draw_belief(G, sampler, signal, belief, learn, rng)
-    return belief, density
+                    state.mean[j] += pass_weight * state.fit.x[i]
+        _draw_values(G, state, signal.pinned, hyper, rng)
+        hyper = _draw_noise(G, state, signal, hyper, rng)
+        if learn:
+            hyper = _draw_slab(state, signal.pinned, hyper, rng)
+    return hyper, log_density
 
 
 @step
-def prior(belief: Belief) -> tuple[float, float, float]:
-    """The chance of +μ, μ, and v."""
-    spread = SHAPES[belief.shape, 1]
-    return SHAPES[belief.shape, 0], math.sqrt(belief.power * (1 - spread)), belief.power * spread
+def _slab(hyper: Hyperparameters) -> Slab:
+    variance_share = SHAPES[hyper.shape, VARIANCE_SHARE]
+    mu = math.sqrt(hyper.power * (1 - variance_share))
+    v = hyper.power * variance_share
+    return Slab(SHAPES[hyper.shape, POSITIVE_SHARE], mu, v, hyper.noise / v)
 
 
 @step
-def _refit(G: Gram, sampler: Sampler, signal: Signal, belief: Belief, rng: Generator) -> float:
+def _draw_signs_and_fit(
+    G: Gram, state: State, signal: Signal, hyper: Hyperparameters, rng: Generator
+) -> float:
     """Draw the signs and fit afresh, which also sheds rounding. Returns log p(y, state)."""
-    fit, (positive, mu, v) = sampler.fit, prior(belief)
-    lam, density, k = belief.noise / v, math.log(SHAPES[belief.shape, 2]), 0
-    y, c, free, M, pinned = signal
-    clear(fit, G.N, c)
-    fill(sampler.barred[: G.N], 0.0)
-    for i, j in enumerate(sampler.atoms):
-        if i < pinned:
-            put_in(G, fit, i, j, FLAT, 0.0)
-            sampler.barred[j] = -np.inf
-            density += math.log(belief.noise) / 2
+    fit = state.fit
+    p, mu, v, lam = _slab(hyper)
+    log_density = math.log(SHAPES[hyper.shape, SHAPE_PRIOR])
+    k = 0
+    clear(fit, G.N, signal.Aty)
+    fill(state.barred[: G.N], 0.0)
+    for i, j in enumerate(state.atoms):
+        if i < signal.pinned:
+            put_in(G, fit, i, j, FLAT_RIDGE, 0.0)
+            state.barred[j] = -np.inf
+            log_density += math.log(hyper.noise) / 2
         elif j != EMPTY:
-            up = _logistic(_log_odds(positive) + 2 * mu * sampler.values[i] / v)
-            sampler.signs[i] = 1.0 if rng.random() < up else -1.0
-            put_in(G, fit, i, j, lam, mu * sampler.signs[i])
-            sampler.barred[j] = -np.inf
-            density += math.log(max(positive, 1 - positive) * math.sqrt(lam * fit.H[i, i]))
-            density += math.log(RARER * (k + 1) / (G.N - pinned - k)) if free else 0.0
+            prior_log_odds = math.log(p) - math.log(1 - p)
+            state.signs[i] = _draw_sign(prior_log_odds + 2 * mu * state.values[i] / v, rng)
+            put_in(G, fit, i, j, lam, mu * state.signs[i])
+            state.barred[j] = -np.inf
+            # The sign's prior, and the Occam factor of the value.
+            log_density += math.log(max(p, 1 - p) * math.sqrt(lam * fit.H[i, i]))
+            if signal.k_is_unknown:
+                log_density += math.log(SIZE_RATIO * (k + 1) / (G.N - signal.pinned - k))
             k += 1
-    misfit = _misfit(G, sampler, y, fit.x)
-    for i, j in enumerate(sampler.atoms):
-        if i >= pinned and j != EMPTY:
-            misfit += lam * (fit.x[i] - mu * sampler.signs[i]) ** 2
-    return density - (M * math.log(belief.noise) + misfit / belief.noise) / 2
+    penalised_rss = _rss(G, state, signal.y, fit.x)
+    for i, j in enumerate(state.atoms):
+        if i >= signal.pinned and j != EMPTY:
+            penalised_rss += lam * (fit.x[i] - mu * state.signs[i]) ** 2
+    deviance = signal.sample_size * math.log(hyper.noise) + penalised_rss / hyper.noise
+    return log_density - deviance / 2
+
+
+@step
+def _draw_sign(log_odds: float, rng: Generator) -> float:
+    return 1.0 if rng.random() < 1 / (1 + math.exp(-log_odds)) else -1.0
+
+
+# ---- A move ----
 
 
 @step
 def _move(
     G: Gram,
-    sampler: Sampler,
+    state: State,
     signal: Signal,
     i: int,
-    belief: Belief,
-    worth: float,
+    hyper: Hyperparameters,
+    pass_weight: float,
     rng: Generator,
 ) -> None:
-    """Draw slot i afresh, and add `worth` times each atom's chance of it to the sums."""
-    fit, (_, mu, v) = sampler.fit, prior(belief)
-    lam, old, k = belief.noise / v, fit.atoms[i], 0
+    """Draw slot i afresh, and add each atom's probability of it to the sums."""
+    fit = state.fit
+    slab = _slab(hyper)
+    old = fit.atoms[i]
     if old != EMPTY:
-        sampler.barred[old] = 0.0
-    top = _exponents(sampler, G.N, i, belief)
-    empty = 0.0
-    if signal.free:  # the weight of no atom. Its last factor counts the ways to fill k slots.
-        for j in fit.atoms:
-            k += j != EMPTY and j != old
-        exponent = mu * mu / (2 * v) + math.log(
-            (G.N - k) / (RARER * (k - signal.pinned + 1) * math.sqrt(lam)) * (len(fit.atoms) - k)
-        )
-        top = max(top, exponent)
-        empty = math.exp(exponent - top)
-    mass = _weigh(sampler, G.N, top) + empty
-    new, sign = old, sampler.signs[i]
-    if 0 < mass < np.inf:  # else rounding has spoilt the fit, until the next sweep
+        state.barred[old] = 0.0
+
+    highest = _set_exponents(state, G.N, i, slab, hyper.noise)
+    empty_weight = 0.0
+    if signal.k_is_unknown:
+        empty_exponent = _exponent_of_no_atom(fit, G.N, i, signal.pinned, slab)
+        highest = max(highest, empty_exponent)
+        empty_weight = math.exp(empty_exponent - highest)
+    total_weight = _set_weights(state, G.N, highest) + empty_weight
+
+    new = old
+    sign = state.signs[i]
+    if 0 < total_weight < np.inf:  # else rounding has spoilt the fit, until the next sweep
         for j in range(np.uint64(G.N)):
-            sampler.chance[j] += sampler.weights[j] * (worth / mass)
-        new = _pick(sampler.weights, G.N, rng.random() * mass)
+            state.probability[j] += state.weights[j] * (pass_weight / total_weight)
+        new = _inverse_cdf(state.weights, G.N, rng.random() * total_weight)
         if new != EMPTY:
-            sign = 1.0 if rng.random() < _logistic(sampler.up[new] - sampler.down[new]) else -1.0
-        elif empty == 0:  # the level fell in the rounding of the sum
+            sign = _draw_sign(state.positive_exponents[new] - state.negative_exponents[new], rng)
+        elif empty_weight == 0:  # the draw fell in the rounding of the sum
             new = old
-    if new != old or sign != sampler.signs[i]:
+
+    if new != old or sign != state.signs[i]:
         if old != EMPTY:
             take_out(fit, G.N, i)
         if new != EMPTY:
-            put_in(G, fit, i, new, lam, mu * sign)
+            put_in(G, fit, i, new, slab.lam, slab.mu * sign)
     if new != EMPTY:
-        sampler.barred[new], sampler.signs[i] = -np.inf, sign
+        state.barred[new] = -np.inf
+        state.signs[i] = sign
 
 
 @step
-def _exponents(sampler: Sampler, N: int, i: int, belief: Belief) -> float:
-    """With slot i empty, an atom weighs exp((c ± λμ)² / 2σ²d) / √d, where d = e + λ.
+def _set_exponents(state: State, N: int, i: int, slab: Slab, noise: float) -> float:
+    """With slot i empty, an atom weighs exp((c ± λμ)² / 2σ²d) / √d, where d = schur + λ.
 
-    Fills in the exponents, with the signs' prior chances, and returns the largest.
+    Fills in 1/d, and the exponents with the signs' priors. Returns the highest of those.
     """
-    fit, (positive, mu, v) = sampler.fit, prior(belief)
-    lam, scale = belief.noise / v, 0.5 / belief.noise
-    d = 0.0 if fit.atoms[i] == EMPTY else 1 / fit.H[i, i]
-    row = fit.energy if fit.atoms[i] == EMPTY else fit.B[i]
-    value, pull, plus, minus = fit.x[i] * d, lam * mu, math.log(positive), math.log(1 - positive)
+    fit = state.fit
+    # What `take_out` would do to c and to schur. For an empty slot any finite row will do.
+    is_empty = fit.atoms[i] == EMPTY
+    pivot = 0.0 if is_empty else 1 / fit.H[i, i]
+    B_i = fit.diagonal if is_empty else fit.B[i]
+    released = fit.x[i] * pivot
     for j in range(np.uint64(N)):
-        sampler.slack[j] = 1 / (max(fit.e[j] + d * row[j] * row[j], 0.0) + lam)
+        schur = fit.schur[j] + pivot * B_i[j] * B_i[j]
+        state.variances[j] = 1 / (max(schur, 0.0) + slab.lam)
+
+    offset = slab.lam * slab.mu
+    half_precision = 0.5 / noise
+    log_positive = math.log(slab.positive_share)
+    log_negative = math.log(1 - slab.positive_share)
     for j in range(np.uint64(N)):
-        c, gain = fit.c[j] + value * row[j], sampler.slack[j] * scale
-        sampler.up[j] = (c + pull) * (c + pull) * gain + (sampler.barred[j] + plus)
-        sampler.down[j] = (c - pull) * (c - pull) * gain + (sampler.barred[j] + minus)
-    top = broadcast(-np.inf)
+        c = fit.correlations[j] + released * B_i[j]
+        scale = state.variances[j] * half_precision
+        barred = state.barred[j]
+        state.positive_exponents[j] = (c + offset) * (c + offset) * scale + (barred + log_positive)
+        state.negative_exponents[j] = (c - offset) * (c - offset) * scale + (barred + log_negative)
+
+    highest = broadcast(-np.inf)
     for at in range(0, N, LANES):
-        top = larger(larger(load(sampler.up, at), load(sampler.down, at)), top)
-    return float(largest(top))
+        of_atoms = larger(load(state.positive_exponents, at), load(state.negative_exponents, at))
+        highest = larger(of_atoms, highest)
+    return float(largest(highest))
 
 
 @step
-def _weigh(sampler: Sampler, N: int, top: float) -> float:
+def _exponent_of_no_atom(fit: Ridge, N: int, i: int, pinned: int, slab: Slab) -> float:
+    """The log weight of leaving slot i empty, on the scale of the atoms' weights."""
+    k = 0  # the atoms in the other slots
+    for j in fit.atoms:
+        k += j != EMPTY and j != fit.atoms[i]
+    odds = (N - k) / (SIZE_RATIO * (k - pinned + 1) * math.sqrt(slab.lam))
+    empty_slots = len(fit.atoms) - k  # a further atom could be in any of them
+    return slab.mu * slab.mu / (2 * slab.v) + math.log(odds * empty_slots)
+
+
+@step
+def _set_weights(state: State, N: int, highest: float) -> float:
     """Turn exponents into weights, and return their sum."""
-    mass = 0.0
+    total_weight = 0.0
     for at in range(0, N, LANES):
-        store(sampler.weights, at, broadcast(single(0)))
-        for exponents in (sampler.up, sampler.down):
-            if first_at_least(load(exponents, at), top + NEGLIGIBLE) < LANES:
+        store(state.weights, at, broadcast(np.float32(0)))
+        for exponents in (state.positive_exponents, state.negative_exponents):
+            # Most vectors have no atom that matters.
+            if first_at_least(load(exponents, at), highest + NEGLIGIBLE_LOG_ODDS) < LANES:
                 for lane in range(LANES):
                     j = np.uint64(at + lane)
-                    height = quick_exp(single(exponents[j] - top))
-                    sampler.weights[j] += height * np.sqrt(single(sampler.slack[j]))
-        mass += total(load(sampler.weights, at))
-    return mass
+                    odds = quick_exp(np.float32(exponents[j] - highest))
+                    state.weights[j] += odds * np.sqrt(np.float32(state.variances[j]))
+        total_weight += total(load(state.weights, at))
+    return total_weight
 
 
 @step
-def _pick(weights: Floats, N: int, level: float) -> int:
+def _inverse_cdf(weights: Floats, N: int, level: float) -> int:
     """The atom at which the running sum of the weights passes `level`, or EMPTY."""
     for at in range(0, N, LANES):
-        mass = total(load(weights, at))
-        if level < mass:
+        of_vector = total(load(weights, at))
+        if level < of_vector:
             for j in range(at, at + LANES):
                 level -= weights[j]
                 if level < 0:
                     return j
             break
-        level -= mass
+        level -= of_vector
     return EMPTY
 
 
+# ---- The end of a sweep ----
+
+
 @step
-def _draw_values(G: Gram, sampler: Sampler, pinned: int, belief: Belief, rng: Generator) -> None:
+def _draw_values(
+    G: Gram, state: State, pinned: int, hyper: Hyperparameters, rng: Generator
+) -> None:
     """values ~ N(x, σ²H), as the fit's answer to fresh noise in y and in the prior's means."""
-    fit, slots, sigma = sampler.fit, len(sampler.atoms), math.sqrt(belief.noise)
-    root = sigma / math.sqrt(prior(belief)[2])
+    slots = len(state.atoms)
+    sigma = math.sqrt(hyper.noise)
+    root_lam = sigma / math.sqrt(_slab(hyper).v)
+    noise = state.residual
     for m in range(G.M):
-        sampler.r[m] = rng.standard_normal()
-    copy(fit.x, slots, sampler.values)
-    for i, j in enumerate(sampler.atoms):
+        noise[m] = rng.standard_normal()
+    copy(state.fit.x, slots, state.values)
+    for i, j in enumerate(state.atoms):
         if j != EMPTY:
-            push = dot(atom(G, j), sampler.r, G.M) + (i >= pinned) * root * rng.standard_normal()
-            add_multiple(sampler.values, sigma * push, fit.H[i], slots)
+            prior_scale = root_lam if i >= pinned else 0.0
+            perturbation = dot(atom(G, j), noise, G.M) + prior_scale * rng.standard_normal()
+            add_multiple(state.values, sigma * perturbation, state.fit.H[i], slots)
 
 
 @step
-def _draw_belief(
-    G: Gram, sampler: Sampler, signal: Signal, belief: Belief, learn: bool, rng: Generator
-) -> Belief:
-    """σ² from its own law given the values; the shape and s by Metropolis's rule."""
-    noise, k = _misfit(G, sampler, signal.y, sampler.values) / rng.chisquare(signal.M), 0
-    if CONTRAST[0] * noise <= belief.power <= CONTRAST[1] * noise:
-        belief = Belief(noise, belief.power, belief.shape)
-    for j in sampler.atoms[signal.pinned :]:
+def _draw_noise(
+    G: Gram, state: State, signal: Signal, hyper: Hyperparameters, rng: Generator
+) -> Hyperparameters:
+    """σ² given the values, from its scaled inverse χ² distribution."""
+    noise = _rss(G, state, signal.y, state.values) / rng.chisquare(signal.sample_size)
+    proposal = Hyperparameters(noise, hyper.power, hyper.shape)
+    return proposal if _prior_allows(proposal) else hyper
+
+
+@step
+def _draw_slab(
+    state: State, pinned: int, hyper: Hyperparameters, rng: Generator
+) -> Hyperparameters:
+    """The shape and s given the values, by Metropolis steps for each in turn."""
+    k = 0
+    for j in state.atoms[pinned:]:
         k += j != EMPTY
-    now = _plausibility(sampler, signal.pinned, belief)
-    for turn in range(2 * PROPOSALS if learn else 0):
-        if turn % 2:
-            stride = 3 * math.sqrt(SHAPES[belief.shape, 1] / max(k, 1))
-            power = belief.power * math.exp(stride * rng.standard_normal())
-            other = Belief(belief.noise, power, belief.shape)
+    log_density = _log_density_of_values(state, pinned, hyper)
+    for turn in range(2 * PROPOSALS):
+        if turn % 2 == 0:
+            shape = int(rng.random() * len(SHAPES))
+            proposal = Hyperparameters(hyper.noise, hyper.power, shape)
         else:
-            other = Belief(belief.noise, belief.power, int(rng.random() * len(SHAPES)))
-        if CONTRAST[0] * other.noise <= other.power <= CONTRAST[1] * other.noise:
-            then = _plausibility(sampler, signal.pinned, other)
-            if math.log(rng.random()) < then - now:
-                belief, now = other, then
-    return belief
+            step_size = 3 * math.sqrt(SHAPES[hyper.shape, VARIANCE_SHARE] / max(k, 1))
+            power = hyper.power * math.exp(step_size * rng.standard_normal())
+            proposal = Hyperparameters(hyper.noise, power, hyper.shape)
+        if _prior_allows(proposal):
+            proposed_log_density = _log_density_of_values(state, pinned, proposal)
+            if math.log(rng.random()) < proposed_log_density - log_density:
+                hyper = proposal
+                log_density = proposed_log_density
+    return hyper
 
 
 @step
-def _plausibility(sampler: Sampler, pinned: int, belief: Belief) -> float:
+def _prior_allows(hyper: Hyperparameters) -> bool:
+    return SNR_RANGE[0] * hyper.noise <= hyper.power <= SNR_RANGE[1] * hyper.noise
+
+
+@step
+def _log_density_of_values(state: State, pinned: int, hyper: Hyperparameters) -> float:
     """log p(values, shape | s), with the signs summed out."""
-    positive, mu, v = prior(belief)
-    density, plus = math.log(SHAPES[belief.shape, 2]), math.log(positive)
-    minus, width = math.log(1 - positive), math.log(v) / 2
-    for i, j in enumerate(sampler.atoms):
+    p, mu, v, _ = _slab(hyper)
+    log_positive = math.log(p)
+    log_negative = math.log(1 - p)
+    log_deviation = math.log(v) / 2
+    log_density = math.log(SHAPES[hyper.shape, SHAPE_PRIOR])
+    for i, j in enumerate(state.atoms):
         if i >= pinned and j != EMPTY:
-            up = plus - (sampler.values[i] - mu) ** 2 / (2 * v)
-            down = minus - (sampler.values[i] + mu) ** 2 / (2 * v)
-            density += np.logaddexp(up, down) - width
-    return density
+            if_positive = log_positive - (state.values[i] - mu) ** 2 / (2 * v)
+            if_negative = log_negative - (state.values[i] + mu) ** 2 / (2 * v)
+            log_density += np.logaddexp(if_positive, if_negative) - log_deviation
+    return log_density
 
 
 @step
-def _misfit(G: Gram, sampler: Sampler, y: Floats, values: Floats) -> float:
-    copy(y, len(sampler.r), sampler.r)
-    for i, j in enumerate(sampler.atoms):
+def _rss(G: Gram, state: State, y: Floats, values: Floats) -> float:
+    """‖y - Ax‖², where x has these values on the chain's atoms."""
+    copy(y, len(state.residual), state.residual)
+    for i, j in enumerate(state.atoms):
         if j != EMPTY:
-            add_multiple(sampler.r, -values[i], atom(G, j), G.M)
-    return dot(sampler.r, sampler.r, G.M)
-
-
-@step
-def _log_odds(chance: float) -> float:
-    return math.log(chance) - math.log(1 - chance)
-
-
-@step
-def _logistic(t: float) -> float:
-    return 1 / (1 + math.exp(-t))
+            add_multiple(state.residual, -values[i], atom(G, j), G.M)
+    return dot(state.residual, state.residual, G.M)
