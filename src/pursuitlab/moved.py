@@ -37,6 +37,8 @@ MODULES = {
     "solvers.adaptive": "solvers.bayes.adaptive",
     "solvers.algorithms": "solvers.registry",
     "solvers.batches": "solvers.driver",
+    "solvers.bayes.second_opinion": "solvers.bayes.support_choice",
+    "solvers.bayes.stand_ins": "solvers.bayes.credible_sets",
     "solvers.chains": "solvers.bayes.chains",
     "solvers.convex.paths": "solvers.convex.homotopy",
     "solvers.convex.programs": "solvers.convex.methods",

@@ -13,6 +13,7 @@ import numpy as np
 
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers
 from pursuitlab.solvers.ranking import largest_of_rows
+from pursuitlab.solvers.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Structure:
             lowest = -np.inf if self.nonnegative else -threshold
             return X - np.clip(X, lowest, threshold)
         sizes = self.sizes(X)
-        factors = np.maximum(sizes - threshold, 0) / np.maximum(sizes, 1e-300)
+        factors = np.maximum(sizes - threshold, 0) / np.maximum(sizes, TINY)
         if self.labels is not None:
             factors = factors[:, self.labels]
         return (np.maximum(X, 0) if self.nonnegative else X) * factors

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers
-from pursuitlab.solvers.bayes.tolerances import TINY
 from pursuitlab.solvers.matrix import Matrix, estimated_squared_norms
+from pursuitlab.solvers.tolerances import TINY
 
 FEWEST_ATOMS = 16  # in a band, from which its own variances can be estimated
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pursuitlab.solvers.arrays import Floats, Ints
-from pursuitlab.solvers.bayes.tolerances import (
+from pursuitlab.solvers.matrix import CHUNK, Matrix
+from pursuitlab.solvers.tolerances import (
     CREDIBLE_SET_DECIMALS,
     NEGLIGIBLE_SWAP_LOG_ODDS,
     ORTHOGONAL_ROUNDING,
     PROBABILITY_TIE,
+    RSS_REFRESH,
 )
-from pursuitlab.solvers.matrix import CHUNK, Matrix
-from pursuitlab.solvers.tolerances import RSS_REFRESH
 
 COVERAGE = 0.95
 PURITY = 0.5  # the least correlation of a set's atoms with the fit's, as susieR's default is

@@ -14,7 +14,7 @@ import numpy as np
 
 from pursuitlab.solvers import progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, squared_norm
-from pursuitlab.solvers.bayes.tolerances import NEGLIGIBLE_LOG_ODDS, TINY
+from pursuitlab.solvers.tolerances import NEGLIGIBLE_LOG_ODDS, TINY
 from pursuitlab.solvers.twins import has_twin
 
 WEIGHT, MEAN, VARIANCE = range(3)

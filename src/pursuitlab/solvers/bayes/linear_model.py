@@ -7,13 +7,13 @@ import numpy as np
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers
 from pursuitlab.solvers.bayes.bands import Bands, one_band
 from pursuitlab.solvers.bayes.spectrum import Spectrum, in_svd_form, lanczos_quadrature
-from pursuitlab.solvers.bayes.tolerances import (
+from pursuitlab.solvers.matrix import Matrix
+from pursuitlab.solvers.tolerances import (
     NEGLIGIBLE_ERROR,
     NOISE_FLOOR_IN_EPS,
     NULL_EIGENVALUE,
     TINY,
 )
-from pursuitlab.solvers.matrix import Matrix
 
 NOISE_RATIOS = np.geomspace(1e-3, 1, 7)  # of the noise's power to Ax's, for the first guess
 NEARLY_AS_LIKELY = 4.0  # in twice the nats

@@ -13,7 +13,7 @@ import numpy as np
 from pursuitlab.solvers import progress
 from pursuitlab.solvers.arrays import Floats, Numbers, squared_norm
 from pursuitlab.solvers.bayes.linear_model import LinearModel
-from pursuitlab.solvers.bayes.tolerances import PRECISION_FLOOR
+from pursuitlab.solvers.tolerances import PRECISION_FLOOR
 
 # A solve can be rough, since the next iteration's goes on from it.
 CG_STEPS = 50

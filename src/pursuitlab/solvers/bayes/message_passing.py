@@ -23,7 +23,7 @@ from pursuitlab.solvers.bayes.denoiser import (
 )
 from pursuitlab.solvers.bayes.linear_model import LinearModel
 from pursuitlab.solvers.bayes.lmmse import LMMSE, LinearStep
-from pursuitlab.solvers.bayes.tolerances import NEGLIGIBLE_ERROR
+from pursuitlab.solvers.tolerances import NEGLIGIBLE_ERROR
 
 LEAST_SNR = 2.0  # a component of the prior has a mean square of at least so many σ²
 LEAST_ALPHA = 1e-4  # the denoiser's divergence α₁ is clipped to this from below

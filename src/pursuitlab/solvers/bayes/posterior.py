@@ -29,7 +29,6 @@ from pursuitlab.solvers.bayes.pinning import Pinned, pin_dominant_atoms
 from pursuitlab.solvers.bayes.pooling import Posterior, pool
 from pursuitlab.solvers.bayes.spike_and_slab import EMPTY, Signal, size_of
 from pursuitlab.solvers.bayes.starts import ChainStart, chain_starts, with_pinned
-from pursuitlab.solvers.bayes.tolerances import SPANNED_CORRELATION, SUPPORT_DECIMALS
 from pursuitlab.solvers.fast.nearest_fit import Loss, nearest_fit
 from pursuitlab.solvers.fast.sampler import Sampler
 from pursuitlab.solvers.greedy.laols import laols
@@ -39,6 +38,7 @@ from pursuitlab.solvers.order.pruning import Pruned, Pruner
 from pursuitlab.solvers.order.sample_size import numerical_rank, probes
 from pursuitlab.solvers.order.search import plain_omp
 from pursuitlab.solvers.problem import Problem
+from pursuitlab.solvers.tolerances import SPANNED_CORRELATION, SUPPORT_DECIMALS
 
 MOST_ATOMS = 200  # where K is unknown
 REWARD = 3.0  # the squared error, in σ², that a true atom in the support is worth

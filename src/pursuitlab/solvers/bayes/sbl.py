@@ -19,15 +19,15 @@ from scipy.linalg import cholesky, qr, solve_triangular
 from pursuitlab.solvers import diagnostics, memory, progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, squared_norms
 from pursuitlab.solvers.batch import Batch, Solutions, padded_supports
-from pursuitlab.solvers.bayes.tolerances import (
+from pursuitlab.solvers.order.search import choose_k
+from pursuitlab.solvers.problem import Problem, Solution
+from pursuitlab.solvers.registry import AT_ONCE
+from pursuitlab.solvers.tolerances import (
     NOISE_LOST_IN_GRAM,
     SBL_NOISE_FLOOR,
     UNDETERMINED,
     VARIANCE_JITTER,
 )
-from pursuitlab.solvers.order.search import choose_k
-from pursuitlab.solvers.problem import Problem, Solution
-from pursuitlab.solvers.registry import AT_ONCE
 
 ROUNDS = 50  # the most, of all three steps
 UPDATES = 5000  # the most, of γ in each round

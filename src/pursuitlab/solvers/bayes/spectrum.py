@@ -11,8 +11,8 @@ import numpy as np
 
 from pursuitlab.solvers import progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, new_rows
-from pursuitlab.solvers.bayes.tolerances import EIGENVALUE_ROUNDING, LANCZOS_BREAKDOWN
 from pursuitlab.solvers.matrix import CHUNK, Matrix
+from pursuitlab.solvers.tolerances import EIGENVALUE_ROUNDING, LANCZOS_BREAKDOWN
 
 MOST_SVD_ROWS = 4096  # of an SVD form, which takes an eigendecomposition of that size
 LANCZOS_STEPS = 60

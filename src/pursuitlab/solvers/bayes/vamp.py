@@ -17,14 +17,13 @@ from pursuitlab.solvers.bayes.linear_model import linear_model
 from pursuitlab.solvers.bayes.message_passing import Schedule, cold_starts, pass_messages
 from pursuitlab.solvers.bayes.spectrum import estimated_spectrum, exact_spectrum
 from pursuitlab.solvers.bayes.support_choice import Fits, better_supports, fits_on, likeliest_atoms
-from pursuitlab.solvers.bayes.tolerances import ZERO_SQUARED_NORM
 from pursuitlab.solvers.matrix import Dense, Matrix, estimated_squared_norms
 from pursuitlab.solvers.order.pruning import Pruner
 from pursuitlab.solvers.order.sample_size import sample_size
 from pursuitlab.solvers.order.search import choose_k, plain_omp
 from pursuitlab.solvers.registry import BY_STRIDES
 from pursuitlab.solvers.structure import numbered
-from pursuitlab.solvers.tolerances import RSS_TIE
+from pursuitlab.solvers.tolerances import RSS_TIE, ZERO_SQUARED_NORM
 
 
 class Attempt(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from pursuitlab.solvers.arrays import Numbers, squared_norm
 from pursuitlab.solvers.convex.duality import relative_gap
 from pursuitlab.solvers.convex.working_set import WorkingSet
-from pursuitlab.solvers.tolerances import NEGATIVE_CORRELATION
+from pursuitlab.solvers.tolerances import NEGATIVE_CORRELATION, TINY
 
 # As shares of the λ that gives x = 0.
 FIRST_LAM = 0.1
@@ -33,7 +33,7 @@ def within_radius(lasso: WorkingSet, radius: float, target: float) -> float:
         if gap <= target or lasso.is_out_of_steps:
             break
         last_miss = miss
-        miss = math.log(radius / max(squared_norm(lasso.residual) ** 0.5, 1e-300))
+        miss = math.log(radius / max(squared_norm(lasso.residual) ** 0.5, TINY))
         slope = min(max((last_miss - miss) / move, 1e-4), 1.0)
         overshot = last_miss * miss < 0
         longest_move = 0.8 * abs(move) if overshot else min(2 * longest_move, LONGEST_MOVE)

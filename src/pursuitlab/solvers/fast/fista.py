@@ -20,6 +20,7 @@ from pursuitlab.solvers.fista import (
     Iterate,
 )
 from pursuitlab.solvers.structure import Structure
+from pursuitlab.solvers.tolerances import TINY
 
 VALUES_A_CALL = 1 << 28  # of the Gram matrix that are read before Python can hear Ctrl-C
 
@@ -233,7 +234,7 @@ def _soft_threshold(values: Numbers, penalty: Penalty, threshold: float) -> floa
     for g in range(len(norms)):
         remainder = max(norms[g] - threshold, 0.0)
         total += remainder
-        norms[g] = remainder / max(norms[g], 1e-300)
+        norms[g] = remainder / max(norms[g], TINY)
     for i in range(len(labels)):
         factors[i] = norms[np.uint64(labels[i])]
     for s in range(len(values)):

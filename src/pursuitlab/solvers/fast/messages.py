@@ -23,11 +23,11 @@ from pursuitlab.solvers.bayes.message_passing import (
     Start,
     work_per_signal,
 )
-from pursuitlab.solvers.bayes.tolerances import NEGLIGIBLE_ERROR
 from pursuitlab.solvers.fast.jit import kernel, step
 from pursuitlab.solvers.fast.mixture import Denoiser, denoise_bands, learn_priors, new_denoiser
 from pursuitlab.solvers.fast.rows import add_multiple, copy, dot, fill, squared_norm
 from pursuitlab.solvers.fast.simd import load, squared, store
+from pursuitlab.solvers.tolerances import NEGLIGIBLE_ERROR
 
 
 class Model(NamedTuple):

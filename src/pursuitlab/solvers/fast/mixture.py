@@ -14,10 +14,10 @@ from pursuitlab.solvers.bayes.denoiser import (
     WEIGHT,
     Denoised,
 )
-from pursuitlab.solvers.bayes.tolerances import NEGLIGIBLE_LOG_ODDS, TINY
 from pursuitlab.solvers.fast.jit import kernel, step
 from pursuitlab.solvers.fast.rows import fill
 from pursuitlab.solvers.fast.simd import if_above, larger, load, squared, store, total
+from pursuitlab.solvers.tolerances import NEGLIGIBLE_LOG_ODDS, TINY
 
 # The columns of `Denoiser.terms`. A component's log p(c, r) is LOG_SCALE - DECAY |r - μ|².
 LOG_SCALE, DECAY, SHRINKAGE = range(3)

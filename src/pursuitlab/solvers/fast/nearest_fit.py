@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 from pursuitlab.solvers.arrays import Floats, Ints
 from pursuitlab.solvers.bayes.spike_and_slab import EMPTY, Signal
-from pursuitlab.solvers.bayes.tolerances import FLAT_RIDGE
 from pursuitlab.solvers.fast.gram import Gram, report_progress
 from pursuitlab.solvers.fast.jit import kernel, step
 from pursuitlab.solvers.fast.ridge import Ridge, clear, put_in, take_out
 from pursuitlab.solvers.fast.rows import holds
 from pursuitlab.solvers.fast.sampler import Sampler
-from pursuitlab.solvers.tolerances import ILL_CONDITIONED, RSS_TIE
+from pursuitlab.solvers.tolerances import FLAT_RIDGE, ILL_CONDITIONED, RSS_TIE
 
 PASSES = 3  # over the slots, at the most
 BARRED = 1e100  # the loss of an atom that may not be chosen

@@ -26,7 +26,6 @@ from pursuitlab.solvers.bayes.spike_and_slab import (
     Hyperparameters,
     Signal,
 )
-from pursuitlab.solvers.bayes.tolerances import FLAT_RIDGE, NEGLIGIBLE_LOG_ODDS
 from pursuitlab.solvers.fast.gram import Gram, atom, gram_of, report_progress
 from pursuitlab.solvers.fast.jit import kernel, step
 from pursuitlab.solvers.fast.mixture import quick_exp
@@ -42,6 +41,7 @@ from pursuitlab.solvers.fast.simd import (
     total,
 )
 from pursuitlab.solvers.gram import GramCache
+from pursuitlab.solvers.tolerances import FLAT_RIDGE, NEGLIGIBLE_LOG_ODDS
 
 
 class State(NamedTuple):
