@@ -55,13 +55,13 @@ def spectra_race(case: Case, lam: float) -> list[str]:
 
     def theirs(gram: bool) -> np.ndarray:
         # It takes a λ below float32's rounding for zero, so y is scaled up.
-        options = {"Gram": A.T @ A if gram else None, "copy_Gram": True, "return_path": False}
+        options = {"Gram": A.T @ A if gram else None, "return_path": False}
         options |= {"alpha_min": 1e3 * lam / len(A), "method": "lasso", "positive": True}
         with warnings.catch_warnings(action="ignore"):
             return np.transpose([lars_path(A, 1e3 * y, **options)[2] for y in Y.T]) / 1e3
 
     peers = {"scikit-learn": lambda: theirs(False), "scikit-learn, on G": lambda: theirs(True)}
-    row = race(case, ours, peers, 1e-3)
+    row = race(case, ours, peers, 1e-6, A.dot)  # on such atoms, x itself is ill-determined
     return [f"{row[0]}, λ = {lam:g}", *row[1:]]
 
 

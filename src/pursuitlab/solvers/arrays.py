@@ -1,5 +1,6 @@
 """The types of arrays, and the padded rows that the kernels read in whole SIMD vectors."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ def new_rows(count: int, n: int, make: Any = np.zeros, dtype: Any = np.float64) 
     itemsize = np.dtype(dtype).itemsize
     shape = count, width(n, itemsize)
     block = make(shape[0] * shape[1] * itemsize + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, block, offset=-block.ctypes.data % _CACHE_LINE)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(block))  # `block.ctypes` is slow
+    return np.ndarray(shape, dtype, block, -address % _CACHE_LINE)
 
 
 def new_row(n: int, dtype: Any = np.float64) -> Numbers:

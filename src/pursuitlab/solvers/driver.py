@@ -75,7 +75,7 @@ class Run:
         self._divisors = np.where(self.norms > 0, self.norms, 1)
         self.y /= self._divisors[:, None]
 
-        self.x = np.zeros((len(self.y), A.shape[1]), self.y.dtype)
+        self.x = np.empty((len(self.y), A.shape[1]), self.y.dtype)
         self.supports: list[Any] = [None] * len(self.norms)
         self.residual_norms = np.zeros(len(self.norms))
         self.probability: np.ndarray | None = None
@@ -163,7 +163,7 @@ class Run:
             signals = np.arange(len(self.y)) if self.structure.joint else part
             batch = Batch(
                 A=A,
-                y=self.y[signals],
+                y=self.y if len(signals) == len(self.y) else self.y[signals],
                 structure=self.structure,
                 signals=signals,
                 norms=self.norms[part],

@@ -257,13 +257,18 @@ def norms_of_columns(array: np.ndarray) -> np.ndarray:
     else:
         parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
         norms = np.sqrt(sum(np.einsum("mn,mn->n", part, part) for part in parts))
-    extreme = np.flatnonzero(~((norms > 1e-100) & (norms < 1e100)))  # squares may leave the range
+    extreme = np.flatnonzero(~_has_safe_squares(norms))
     size = max(1, CHUNK // len(array))
     for first in range(0, len(extreme), size):
         some = extreme[first : first + size]
         some = some[array[:, some].any(axis=0)]
         norms[some] = np.hypot.reduce(np.abs(array[:, some]), axis=0)
     return np.asarray(norms)
+
+
+def _has_safe_squares(norms: np.ndarray) -> np.ndarray:
+    """Whether a sum of squares has surely stayed within the range of doubles."""
+    return np.asarray((norms > 1e-100) & (norms < 1e100))
 
 
 def estimated_squared_norms(
@@ -304,7 +309,7 @@ def _sparse(A: Any) -> Sparse:
     matrix.norms = np.zeros(array.shape[1])
     with np.errstate(over="ignore"):
         norms = np.sqrt(np.add.reduceat((values * values.conj()).real, starts))
-    if not ((norms > 1e-100) & (norms < 1e100)).all():
+    if not _has_safe_squares(norms).all():
         norms = np.hypot.reduceat(np.abs(values), starts)
     matrix.norms[filled] = norms
     return matrix
