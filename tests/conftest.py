@@ -29,3 +29,11 @@ def large(monkeypatch):
 def lone_calls_in_numpy(monkeypatch):
     """What a lone call runs would otherwise depend on the tests before it."""
     monkeypatch.setattr("pursuitlab.solvers.twins._pays", lambda *_: False)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if any("literal" in report.nodeid for report in terminalreporter.stats.get("failed", [])):
+        terminalreporter.line(
+            "An algorithm differs from its slow version in tests/literal*.py. "
+            "If you meant to change its method, change it there too."
+        )

@@ -24,7 +24,7 @@ class Pursuits:
             X[atoms] = np.linalg.lstsq(self.A[:, atoms], self.Y, rcond=1e-13)[0]
         return X
 
-    def left(self, groups):
+    def rss(self, groups):
         return np.linalg.norm(self.Y - self.A @ self.fit(groups)) ** 2
 
     def correlations(self, X):
@@ -50,7 +50,7 @@ class Pursuits:
         while True:
             union = groups + self.newcomers(groups, K)
             revised = self.largest(self.fit(union), K, union)
-            if self.left(revised) >= self.left(groups) - self.tie:
+            if self.rss(revised) >= self.rss(groups) - self.tie:
                 return sorted(groups)
             groups = revised
 

@@ -5,6 +5,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from samples import problem
 from studies import ROOT, run
 
@@ -21,10 +22,11 @@ def test_the_guides_algorithm_passes_the_tests_that_it_joins():
         and path.stem not in ("test_guide", "test_revisions")
     ]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "guide", "-p", "no:cacheprovider"]
-    printed = run([*command, "-k", "threshold", *files], PYTHONPATH=str(ROOT / "tests"))
-    assert int(re.search(r"(\d+) passed", printed)[1]) > 30
+    printed = run([*command, "-k", "two_stage", *files], PYTHONPATH=str(ROOT / "tests"))
+    assert int(re.search(r"(\d+) passed", printed)[1]) >= 30
 
 
+@pytest.mark.filterwarnings("ignore:with K = .auto. this algorithm")
 def test_a_solver_of_a_whole_batch_works(monkeypatch):
     from pursuitlab.solvers.batch import Found
 

@@ -5,6 +5,7 @@ It never changes the pins of a revision that has some.
 """
 
 import json
+import warnings
 import zlib
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 from pursuitlab import recover
+from pursuitlab.errors import DoubtfulAnswerWarning
 from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers.registry import ALGORITHMS, AUTO_REVISION
 from pursuitlab.study.cell import Method
@@ -101,8 +103,11 @@ def test_a_new_auto_renames_only_its_own_trials(monkeypatch):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", DoubtfulAnswerWarning)  # the problems are meant to be hard
     for auto, path in PINS.items():
         pins = json.loads(path.read_text())
         new = [name for name in ALGORITHMS if key(name, auto) not in pins]
         pins |= {key(name, auto): results(name, auto) for name in new}
+        for name in new:
+            print("Pinned", key(name, auto))
         path.write_text(json.dumps(pins, indent=1) + "\n")

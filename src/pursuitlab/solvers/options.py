@@ -1,4 +1,7 @@
-"""The kinds of option that an algorithm can take, each a default and a check."""
+"""The kinds of option that an algorithm can take: `count`, `number`, `choice` and `switch`.
+
+The options that several algorithms share are at the end.
+"""
 
 import math
 import reprlib
@@ -33,8 +36,13 @@ def whole(name: str, value: Any, low: int, high: float = math.inf, limit: str = 
     return int(value)
 
 
+def count(default: int, least: int = 0) -> Option:
+    """A whole number."""
+    return Option(default, lambda name, value, _: whole(name, value, least))
+
+
 def number(default: float | None, below: float = math.inf, in_units_of_y: bool = False) -> Option:
-    """A number from zero up. With a default of None it may be left out."""
+    """A float from zero up. With a default of None it may be left out."""
 
     def check(name: str, value: Any, _: Sparsity) -> float | None:
         if value is None and default is None:
@@ -63,6 +71,8 @@ def choice(*words: str, **spellings: str) -> Option:
 
 
 def switch(default: bool | None) -> Option:
+    """True or false."""
+
     def check(name: str, value: Any, _: Sparsity) -> bool | None:
         if value is None and default is None:
             return None
@@ -79,7 +89,7 @@ def _up_to_k(name: str, value: Any, K: Sparsity) -> int | None:
     return K if value is None else whole(name, value, 1, K, "K")
 
 
-def _steps(name: str, value: Any, _: Sparsity) -> int | None:
+def _depth(name: str, value: Any, _: Sparsity) -> int | None:
     full = value is None or str(value).lower() == "full"
     return None if full else whole(f"{name}, unless 'full',", value, 0)
 
@@ -129,4 +139,4 @@ JOINT = {"joint": switch(None)._replace(passed_on=False)}
 GROUPS = {"groups": LABELS._replace(passed_on=False)}
 STRUCTURE = JOINT | GROUPS | {"nonnegative": JOINT["joint"]}
 UP_TO_K = Option(None, _up_to_k)  # a whole number, by default K
-STEPS = Option(None, _steps)  # a whole number, or "full", which arrives as None
+DEPTH = Option(None, _depth)  # a whole number, or "full", which arrives as None

@@ -4,7 +4,8 @@ An algorithm is a function `algorithm(problem, K, **options)`. It returns the in
 that it chose, and `recover` fits y on them. To return more than a support, it returns a `Solution`.
 
 - y has unit norm, and so do the atoms unless the user asks otherwise. `recover` scales x back.
-- Vectors are rows. y has shape (T, M) and x has shape (T, N), where T is 1 but for joint snapshots.
+- Vectors are rows here, not columns as in the papers. y has shape (T, M) and x has shape (T, N),
+  where T is 1 but for joint snapshots. A pursuit that keeps to the methods below never sees that.
 - With the option `groups`, an index in a support stands for a whole group of atoms. An algorithm
   that chooses by `largest` and fits by `fit` need not know that, nor whether x is non-negative.
 """
@@ -56,7 +57,7 @@ class Problem:
     y : ndarray of shape (T, M)
         The measurements.
     Aty : ndarray of shape (T, N)
-        Aᴴy. Do not change it in place.
+        Aᵀy, or Aᴴy if A is complex. Do not change it in place.
     structure : Structure
         The groups, and whether x is non-negative.
     gram : GramCache
@@ -109,13 +110,13 @@ class Problem:
         -------
         ndarray of int
         """
-        amplitudes = self.structure.sizes(values)[0]
+        amplitudes = self.structure.sizes(values)[0]  # |values|, or the norms of the groups
         if len(exclude):
             amplitudes[np.asarray(exclude)] = -np.inf
         if among is None:
             return ranking.largest(amplitudes, min(count, len(amplitudes) - len(exclude)), tie)
         allowed = np.sort(among)
-        allowed = allowed[amplitudes[allowed] >= 0]
+        allowed = allowed[amplitudes[allowed] > -np.inf]  # and not excluded
         return allowed[ranking.largest(amplitudes[allowed], min(count, len(allowed)), tie)]
 
     def fit(self, support: Support, start: Fit | None = None, accurate: bool = False) -> Fit:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pursuitlab.errors import suggest
 from pursuitlab.solvers.options import (
     AUTO,
+    DEPTH,
     GROUPS,
     JOINT,
     LABELS,
@@ -15,7 +16,6 @@ from pursuitlab.solvers.options import (
     SCALING,
     SHORTLIST,
     SIGMA,
-    STEPS,
     STRUCTURE,
     TOL,
     UP_TO_K,
@@ -43,11 +43,11 @@ class Attempts(NamedTuple):
     """The values of K that "auto" tries in turn."""
 
     first: float
-    factor: float = 2
+    factor: float = 2  # from each to the next
     share: float = 1 / 2  # of M, the most: past a half, two supports can fit the same y
     # Many equal atoms look like noise until most are found. While much of y is unexplained, K rises
-    # until it is this far above three times the atoms kept.
-    patience: float = math.inf
+    # until it is so many atoms above three times those kept.
+    most_surplus: float = math.inf
     on_operators: float = math.inf  # the most, where each atom takes products of its own
 
     def sizes(self, M: int, N: int) -> list[int]:
@@ -58,9 +58,12 @@ class Attempts(NamedTuple):
         return sizes
 
 
-BY_STRIDES = Attempts(32, 1.6, patience=64, on_operators=1500)  # where spare atoms do no harm
-BY_STEPS = Attempts(4, 1.25, patience=128)  # for those that need a K near the truth
-AT_ONCE = Attempts(math.inf)  # for those whose work does not depend on K
+# For an algorithm that adds atoms one by one, so that spare ones do no harm.
+COARSE_GRID = Attempts(32, 1.6, most_surplus=64, on_operators=1500)
+# For one that needs a K near the truth, as SP does.
+FINE_GRID = Attempts(4, 1.25, most_surplus=128)
+# For one whose work does not depend on K, as the LASSO's does not.
+LARGEST_ONLY = Attempts(math.inf)
 AUTO_REVISION = 1  # as an algorithm's revision, for all results under K = "auto"
 
 
@@ -72,13 +75,13 @@ class Algorithm(NamedTuple):
     # Raised with any change of results, so that old shards are not reused. A test pins it.
     revision: int
     # Two rough numbers for one signal, which affect only speed: how many rows of N values it reads,
-    # and how many rows of G. Copy those of a similar algorithm.
-    cost: Callable[[Size, Options], tuple[float, float]]
+    # and how many rows of G. The default is OMP's.
+    cost: Callable[[Size, Options], tuple[float, float]] = lambda size, _: (size.K**2, size.K)
     options: Mapping[str, Option] = {}
     conflict: Callable[[Options], str | None] = lambda _: None  # among its options
     complex: bool = True  # whether it has a complex form
     real_only: Mapping[str, Any] = {}  # options, each with a value that has none
-    attempts: Attempts = BY_STRIDES  # for K = "auto"
+    attempts: Attempts = COARSE_GRID  # for K = "auto"
     copies: float = 0  # of A that it holds as a dense array, whatever A is
     chooses_k: bool = False  # if so, K = "auto" reaches the solver as None
     uses_k: Callable[[Options], bool] = lambda _: True
@@ -93,15 +96,11 @@ class Algorithm(NamedTuple):
         return solve
 
 
-def _forward_cost(rows: int, gram_rows: int) -> Callable[[Size, Options], tuple[float, float]]:
-    return lambda size, _: (rows * size.K**2, gram_rows * size.K)
-
-
 def _look_ahead_cost(size: Size, options: Options) -> tuple[float, float]:
     K = size.K
     gamma = options.get("gamma", 0)
-    depth = K if options["depth"] is None else min(K, 2 * options["depth"] + 1)
-    L = options["L"] or min(K, SHORTLIST)
+    depth = K if options.get("depth") is None else min(K, 2 * options["depth"] + 1)
+    L = options.get("L") or min(K, SHORTLIST)
     return 2 * L * (1 - gamma) * K * depth + (4 if gamma else 1) * K * K, 6 * K
 
 
@@ -118,7 +117,7 @@ def _cosamp_cost(size: Size, _: Options) -> tuple[float, float]:
 
 def _convex_cost(size: Size, options: Options) -> tuple[float, float]:
     N, M, K, clean, is_complex = size
-    if options["solver"] == "cvxpy":
+    if options.get("solver") == "cvxpy":
         return (5000 if is_complex else 500) * M * M + 1e8 / N, 0
     if options.get("lam") or (options.get("sigma") and not clean):  # a short path, or a working set
         return (40 * M + 1e7 / N, 0) if is_complex or M > 300 else (min(M, 3 * K) ** 2, 40)
@@ -147,7 +146,7 @@ def _basis_pursuit(options: Options, clean: bool) -> tuple[str, dict[str, Any]] 
 
 
 _FORWARD = {"tol": TOL} | SCALING
-_LOOK_AHEAD = {"depth": STEPS, "lookahead": choice("omp", "ols")} | _FORWARD
+_LOOK_AHEAD = {"depth": DEPTH, "lookahead": choice("omp", "ols")} | _FORWARD
 _REVISING = SCALING | STRUCTURE
 _SOLVER = choice("homotopy", "cvxpy", auto="homotopy")
 _CONVEX = {"solver": _SOLVER, "debias": switch(True)} | SCALING | STRUCTURE
@@ -157,14 +156,12 @@ ALGORITHMS = {
         "OMP",
         "greedy.omp:omp",
         revision=1,
-        cost=_forward_cost(1, 1),
         options=_FORWARD | STRUCTURE,
     ),
     "ols": Algorithm(
         "OLS",
         "greedy.ols:ols",
         revision=1,
-        cost=_forward_cost(1, 1),
         options=_FORWARD | JOINT,
     ),
     "sp": Algorithm(
@@ -173,13 +170,13 @@ ALGORITHMS = {
         revision=1,
         cost=_revising_cost,
         options=_REVISING,
-        attempts=BY_STEPS,
+        attempts=FINE_GRID,
     ),
     "pomp": Algorithm(
         "POMP",
         "greedy.pomp:pomp",
         revision=1,
-        cost=_forward_cost(4, 2),
+        cost=lambda size, _: (4 * size.K**2, 2 * size.K),
         options={"L": UP_TO_K} | _FORWARD,
     ),
     "laols": Algorithm(
@@ -203,7 +200,7 @@ ALGORITHMS = {
         cost=_convex_cost,
         options={"sigma": SIGMA} | _CONVEX,
         conflict=_convex_conflict,
-        attempts=AT_ONCE,
+        attempts=LARGEST_ONLY,
         uses_k=lambda options: options["debias"],
         clean_label="BP",
         same_as=_basis_pursuit,
@@ -215,7 +212,7 @@ ALGORITHMS = {
         cost=_convex_cost,
         options={"lam": LAM, "variant": choice("lasso", "lars")} | _CONVEX,
         conflict=_convex_conflict,
-        attempts=AT_ONCE,
+        attempts=LARGEST_ONLY,
         uses_k=lambda options: options["debias"],
         real_only={"variant": "lars"},  # a complex path is not piecewise linear
     ),
@@ -225,7 +222,7 @@ ALGORITHMS = {
         revision=1,
         cost=_cosamp_cost,
         options=_REVISING,
-        attempts=BY_STEPS._replace(share=1 / 3),  # it fits 3K atoms
+        attempts=FINE_GRID._replace(share=1 / 3),  # it fits 3K atoms
     ),
     "htp": Algorithm(
         "HTP",
@@ -233,7 +230,7 @@ ALGORITHMS = {
         revision=1,
         cost=_revising_cost,
         options=_REVISING,
-        attempts=BY_STEPS,
+        attempts=FINE_GRID,
     ),
     "adaptive": Algorithm(
         "adaptive",

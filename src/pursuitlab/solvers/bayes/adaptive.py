@@ -30,7 +30,7 @@ from pursuitlab.solvers.greedy.laols import laols
 from pursuitlab.solvers.options import SHORTLIST
 from pursuitlab.solvers.order.sample_size import sample_size
 from pursuitlab.solvers.order.search import choose_k
-from pursuitlab.solvers.registry import BY_STRIDES
+from pursuitlab.solvers.registry import COARSE_GRID
 from pursuitlab.solvers.tolerances import RSS_TIE
 
 # Priors of a nonzero value. A row is a weight, a mean and a variance.
@@ -71,7 +71,7 @@ def adaptive(batch: Batch, K: int | None) -> Solutions:
     A = batch.A
     sample_sizes, nonzero_rows = sample_size(batch)
     pursue = partial(_laols, L=K)
-    supports = (pursue(batch, K) if K else choose_k(batch, pursue, BY_STRIDES)).supports
+    supports = (pursue(batch, K) if K else choose_k(batch, pursue, COARSE_GRID)).supports
     assert supports is not None
     greedy = fits_on(batch, supports)
     has_rows_to_spare = greedy.sizes < np.minimum(sample_sizes, A.shape[1])

@@ -21,7 +21,7 @@ from pursuitlab.solvers.arrays import Floats, Ints, Numbers, squared_norms
 from pursuitlab.solvers.batch import Batch, Solutions, padded_supports
 from pursuitlab.solvers.order.search import choose_k
 from pursuitlab.solvers.problem import Problem, Solution
-from pursuitlab.solvers.registry import AT_ONCE
+from pursuitlab.solvers.registry import LARGEST_ONLY
 from pursuitlab.solvers.tolerances import (
     NOISE_LOST_IN_GRAM,
     SBL_NOISE_FLOOR,
@@ -203,7 +203,7 @@ def _best_subset(alone: Batch, ranked: Ints) -> Ints:
     def first(_: Batch, K: int) -> Solutions:
         return Solutions(padded_supports([ranked[:K]], K))
 
-    supports = choose_k(alone, first, AT_ONCE).supports
+    supports = choose_k(alone, first, LARGEST_ONLY).supports
     assert supports is not None
     return supports[supports >= 0]
 

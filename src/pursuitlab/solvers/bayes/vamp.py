@@ -21,7 +21,7 @@ from pursuitlab.solvers.matrix import Dense, Matrix, estimated_squared_norms
 from pursuitlab.solvers.order.pruning import Pruner
 from pursuitlab.solvers.order.sample_size import sample_size
 from pursuitlab.solvers.order.search import choose_k, plain_omp
-from pursuitlab.solvers.registry import BY_STRIDES
+from pursuitlab.solvers.registry import COARSE_GRID
 from pursuitlab.solvers.structure import numbered
 from pursuitlab.solvers.tolerances import RSS_TIE, ZERO_SQUARED_NORM
 
@@ -150,7 +150,7 @@ def _checked_fits(batch: Batch, K: int | None, supports: Ints, posteriors: Poste
     mean, _, converged, sample_sizes = posteriors
     if not _is_cheap(batch.A) and converged.all() and not _fits_stray(batch, fits, mean):
         return fits
-    by_omp = plain_omp(batch, K) if K else choose_k(batch, plain_omp, BY_STRIDES, is_omp=True)
+    by_omp = plain_omp(batch, K) if K else choose_k(batch, plain_omp, COARSE_GRID, is_omp=True)
     assert by_omp.supports is not None
     greedy = fits_on(batch, by_omp.supports)
     return fits_on(batch, better_supports(fits, greedy, mean, converged, sample_sizes))

@@ -7,6 +7,7 @@ from pursuitlab.solvers.problem import Problem, Solution
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/paths.py. Delete the next line to experiment.
 @has_twin("paths:lasso", serves=path_serves)
 def lasso(
     problem: Problem,

@@ -11,6 +11,7 @@ from pursuitlab.solvers.problem import Problem, Support
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/thresholding.py. Delete the next line to experiment.
 @has_twin("thresholding:cosamp", serves=gram_at_hand)
 def cosamp(problem: Problem, K: int) -> Support:
     """Merge 2K atoms with the K that are held, fit, and keep the K largest without a new fit.

@@ -11,6 +11,7 @@ from pursuitlab.solvers.problem import Problem, Support
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/thresholding.py. Delete the next line to experiment.
 @has_twin("thresholding:htp", serves=gram_at_hand)
 def htp(problem: Problem, K: int) -> Support:
     """Take a gradient step, x + μAᴴr, and fit its K largest entries.

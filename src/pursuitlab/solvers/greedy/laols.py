@@ -4,7 +4,6 @@ Chatterjee, Sundman, Vehkaperä and Skoglund (2012), Algorithms 3 and 4. The opt
 `lookahead` and `tol` are ours, and by default they leave the algorithm as it is printed.
 """
 
-import math
 from typing import NamedTuple
 
 from pursuitlab.solvers.arrays import Ints
@@ -12,7 +11,6 @@ from pursuitlab.solvers.greedy.ols import continue_ols
 from pursuitlab.solvers.greedy.omp import continue_omp
 from pursuitlab.solvers.greedy.projection import Projection
 from pursuitlab.solvers.problem import Problem, Support
-from pursuitlab.solvers.tolerances import RSS_ROUNDING, RSS_TIE
 from pursuitlab.solvers.twins import has_twin
 
 
@@ -23,6 +21,7 @@ class Outcome(NamedTuple):
     rss: float  # the square of the paper's look-ahead residual norm
 
 
+# Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
 @has_twin("forward:laols")
 def laols(
     problem: Problem,
@@ -40,7 +39,7 @@ def laols(
     K : int
         The number of atoms.
     L : int
-        The number of potential atoms at each iteration. With L = 1 this is OMP.
+        The number of potential atoms, or candidates, at each iteration. With L = 1 this is OMP.
     depth : int, optional
         The most steps that a look-ahead takes. By default it runs on to K atoms.
     lookahead : {"omp", "ols"}, default="omp"
@@ -62,7 +61,12 @@ def laols(
 
 
 def look_ahead(
-    projection: Projection, i: int, K: int, depth: int | None, lookahead: str, tol: float
+    projection: Projection,
+    i: int,
+    K: int,
+    depth: int | None = None,
+    lookahead: str = "omp",
+    tol: float = 0.0,
 ) -> Outcome:
     """Algorithm 3: where OMP would end, if atom i were added now.
 
@@ -71,14 +75,13 @@ def look_ahead(
     branch = projection.copy()
     branch.add(i)
     size = K if depth is None else min(K, len(branch.support) + depth)
-    rounding = math.sqrt(RSS_ROUNDING * projection.rss_scale)  # no branch can do better than this
     continue_pursuit = continue_omp if lookahead == "omp" else continue_ols
-    continue_pursuit(branch, size, max(tol, rounding))
+    continue_pursuit(branch, size, max(tol, projection.exact_fit))
     return Outcome(branch.support, branch.rss)
 
 
 def select_by_outcome(
-    projection: Projection, potential: Ints, outcomes: list[Outcome], tol: float
+    projection: Projection, potential: Ints, outcomes: list[Outcome], tol: float = 0.0
 ) -> int:
     """The potential atom whose look-ahead leaves the least residual.
 
@@ -99,5 +102,4 @@ def select_by_outcome(
         fewest = min(len(outcome.support) for outcome in outcomes)
         contenders = {i: end for i, end in contenders.items() if len(end.support) == fewest}
     least = min(end.rss for end in contenders.values())
-    tie = RSS_TIE * projection.rss_scale
-    return next(int(i) for i, end in contenders.items() if end.rss <= least + tie)
+    return next(int(i) for i, end in contenders.items() if end.rss <= least + projection.rss_tie)

@@ -16,6 +16,7 @@ from pursuitlab.solvers.tolerances import RSS_TIE, TIE
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
 @has_twin("forward:ols", serves=is_plain)
 def ols(problem: Problem, K: int, tol: float = 0.0) -> Support:
     """Add the atom that leaves the smallest residual after the fit, K times.
@@ -40,7 +41,7 @@ def ols(problem: Problem, K: int, tol: float = 0.0) -> Support:
     return projection.support
 
 
-def continue_ols(projection: Projection, K: int, tol: float) -> None:
+def continue_ols(projection: Projection, K: int, tol: float = 0.0) -> None:
     """OLS's iterations, from any support until it has K atoms or ‖r‖ ≤ tol."""
     while len(projection.support) < K and not projection.is_done(tol):
         # Atom j would take the square of its gain off ‖r‖², so none has to be tried.

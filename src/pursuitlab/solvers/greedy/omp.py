@@ -17,6 +17,7 @@ def _twin_serves(batch: Batch, K: int, **_: object) -> bool:
     return structure.plain and batch.gram.rows_pay(K)
 
 
+# Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
 @has_twin("forward:omp", serves=_twin_serves)
 def omp(problem: Problem, K: int, tol: float = 0.0) -> Support:
     """Add the atom most correlated with the residual, K times.
@@ -43,7 +44,7 @@ def omp(problem: Problem, K: int, tol: float = 0.0) -> Support:
     return projection.support
 
 
-def continue_omp(projection: Projection | MatrixFreeProjection, K: int, tol: float) -> None:
+def continue_omp(projection: Projection | MatrixFreeProjection, K: int, tol: float = 0.0) -> None:
     """OMP's iterations, from any support until it has K atoms or ‖r‖ ≤ tol."""
     while len(projection.support) < K and not projection.is_done(tol):
         (i,) = projection.most_correlated(1)

@@ -9,6 +9,7 @@ from pursuitlab.solvers.problem import Problem, Support
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
 @has_twin("forward:pomp")
 def pomp(problem: Problem, K: int, L: int, tol: float = 0.0) -> Support:
     """Algorithm 2: of the L best correlated atoms, add the one that weighs most in a joint fit.
@@ -19,7 +20,7 @@ def pomp(problem: Problem, K: int, L: int, tol: float = 0.0) -> Support:
     K : int
         The number of atoms.
     L : int
-        The number of potential atoms at each iteration. With L = 1 this is OMP.
+        The number of potential atoms, or candidates, at each iteration. With L = 1 this is OMP.
     tol : float, default=0
         Stop early once ‖r‖ ≤ tol.
 

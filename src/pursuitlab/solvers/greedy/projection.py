@@ -15,7 +15,15 @@ from scipy.linalg import solve_triangular
 from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.arrays import Floats, Ints, squared_norm
 from pursuitlab.solvers.problem import Problem
-from pursuitlab.solvers.tolerances import DEPENDENT, RESIDUAL_ROUNDING, RSS_DRIFT, RSS_REFRESH, TIE
+from pursuitlab.solvers.tolerances import (
+    DEPENDENT,
+    RESIDUAL_ROUNDING,
+    RSS_DRIFT,
+    RSS_REFRESH,
+    RSS_ROUNDING,
+    RSS_TIE,
+    TIE,
+)
 
 
 class Projection:
@@ -35,8 +43,6 @@ class Projection:
         Aᴴr.
     rss : float
         ‖r‖².
-    rss_scale : float
-        The rounding error of `rss` goes with this. It is 1 until ‖r‖ is far below ‖y‖.
     """
 
     def __init__(self, problem: Problem, K: int) -> None:
@@ -46,10 +52,20 @@ class Projection:
         self.support: list[int] = []
         self.correlations = problem.Aty
         self.rss = 1.0
-        self.rss_scale = 1.0
+        self._rss_scale = 1.0  # ‖r‖ where `rss` was last computed from y, and not by subtraction
         self._rows = np.empty((K, N), problem.y.dtype)  # Aᴴq for each column q of Q
         self._z = np.empty(K, problem.y.dtype)  # Qᴴy
         self._outside = problem.gram.diagonal[:N]  # each atom's squared norm outside the span
+
+    @property
+    def rss_tie(self) -> float:
+        """Two values of ‖r‖² that are reached from here are equal if they are this close."""
+        return RSS_TIE * self._rss_scale
+
+    @property
+    def exact_fit(self) -> float:
+        """A ‖r‖ that is reached from here is rounding alone if it is this small."""
+        return math.sqrt(RSS_ROUNDING * self._rss_scale)
 
     def copy(self) -> Self:
         """A projection that can grow without changing this one."""
@@ -80,9 +96,9 @@ class Projection:
         self.correlations = self.correlations - z * row
         self._outside = self._outside - np.abs(row) ** 2
         self.rss -= abs(z) ** 2
-        if self.rss < RSS_REFRESH * self.rss_scale**2 and self.rss_scale > TIE:
+        if self.rss < RSS_REFRESH * self._rss_scale**2 and self._rss_scale > TIE:
             self.rss = self._rss_from_y()
-            self.rss_scale = max(math.sqrt(self.rss), TIE)
+            self._rss_scale = max(math.sqrt(self.rss), TIE)
 
     def most_correlated(self, L: int) -> Ints:
         """The indices of the L highest amplitudes of Aᴴr outside the support, the highest first."""

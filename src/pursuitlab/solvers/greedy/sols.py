@@ -12,6 +12,7 @@ from pursuitlab.solvers.problem import Problem, Support
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
 @has_twin("forward:sols")
 def sols(
     problem: Problem,

@@ -9,6 +9,7 @@ from pursuitlab.solvers.tolerances import TIE
 from pursuitlab.solvers.twins import has_twin
 
 
+# Batches run a compiled copy, in fast/thresholding.py. Delete the next line to experiment.
 @has_twin("thresholding:sp", serves=gram_at_hand)
 def sp(problem: Problem, K: int) -> Support:
     """Add K atoms to the K that are held, fit, and keep the K largest, while the residual falls.

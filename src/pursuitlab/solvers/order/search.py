@@ -21,7 +21,7 @@ from pursuitlab.solvers.matrix import Operator
 from pursuitlab.solvers.order.local_search import improve_coherent
 from pursuitlab.solvers.order.pruning import Pruned, Pruner
 from pursuitlab.solvers.order.sample_size import independent_snapshots, numerical_rank
-from pursuitlab.solvers.registry import BY_STRIDES, Attempts
+from pursuitlab.solvers.registry import COARSE_GRID, Attempts
 
 Solver = Callable[[Batch, int], Solutions]
 
@@ -124,7 +124,7 @@ def _has_little_to_spare(K: int, kept: Ints) -> Flags:
 def _may_hide_equal_atoms(K: int, best: Pruned, attempts: Attempts) -> Flags:
     """Many equal atoms look like noise until most are found, so much of y is left unexplained."""
     is_unexplained = best.rss > MUCH_UNEXPLAINED * _without_dominant_atoms(best.weights, best.rss)
-    return np.asarray(is_unexplained & (K - 3 * best.sizes < attempts.patience))
+    return np.asarray(is_unexplained & (K - 3 * best.sizes < attempts.most_surplus))
 
 
 def _without_dominant_atoms(weights: Floats, rss: Floats) -> Floats:
@@ -175,7 +175,7 @@ def _omp_baseline(pruner: Pruner) -> diagnostics.Model:
         ungrouped = replace(batch.structure, count=batch.A.shape[1], labels=None)
         pruner = copy(pruner)
         pruner.batch = replace(batch, structure=ungrouped)
-    return _model(_search_over_k(pruner, plain_omp, BY_STRIDES, most))
+    return _model(_search_over_k(pruner, plain_omp, COARSE_GRID, most))
 
 
 def _model(pruned: Pruned) -> diagnostics.Model:
