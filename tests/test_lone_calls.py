@@ -78,6 +78,14 @@ def test_it_compiles_only_once_that_pays(stand_in):
     assert stand_in.compiled_at == 2.0
 
 
+def test_a_twin_that_a_batch_has_compiled_serves_lone_calls_too(stand_in):
+    stand_in.is_cached = False
+    assert stand_in.call(4096) == "numpy"
+    with twins.always():
+        stand_in.call(1)
+    assert stand_in.call(1) == "twin"
+
+
 def test_one_long_call_is_handed_over(stand_in):
     assert stand_in.call(10**9) == "twin"
     assert stand_in.now == twins.LOAD_SECONDS

@@ -169,7 +169,7 @@ def test_rank_aware_ols_is_the_literal_one_where_that_fits_and_never_fits_worse(
     for seed in range(12):
         A, Y, support = snapshots(11, 7, 4, 0.0, seed, N=40)
         found, literal = recover(A, Y, 7, "ols", joint=True), rank_aware(A, Y, 7)
-        assert found.residual_norm**2 <= Pursuits(A, Y, np.arange(40)).left(literal) + 1e-9
+        assert found.residual_norm**2 <= Pursuits(A, Y, np.arange(40)).rss(literal) + 1e-9
         exact += literal == support
     assert 0 < exact < 12
 

@@ -120,12 +120,13 @@ def call(
     twin = TWINS.get(function)
     if twin is None or not twin.serves(*arguments, **options):
         return in_numpy(*arguments, **options)
-    if _forced:
-        _total.seconds = max(_total.seconds, LOAD_SECONDS)  # that is paid now
-        return twin.load()(*arguments, **options)
-
     # Each type of array has a kernel of its own.
     account = _accounts[twin.target, *(getattr(value, "dtype", None) for value in arguments)]
+    if _forced:
+        _total.seconds = max(_total.seconds, LOAD_SECONDS)  # that is paid now
+        account.is_cached = True
+        return twin.load()(*arguments, **options)
+
     while True:
         if _pays(twin, account):
             with suppress(NotCachedError), _compiling(account.seconds >= twin.compile_seconds):

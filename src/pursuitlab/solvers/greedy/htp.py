@@ -1,6 +1,6 @@
 """Hard thresholding pursuit (HTP).
 
-Foucart (2011), Section 2.
+Foucart (2011).
 """
 
 from pursuitlab.solvers import diagnostics
