@@ -31,6 +31,15 @@ def lone_calls_in_numpy(monkeypatch):
     monkeypatch.setattr("pursuitlab.solvers.twins._pays", lambda *_: False)
 
 
+@pytest.fixture
+def compiled():
+    """Lone calls take their twins, for tests that would be slow in NumPy."""
+    from pursuitlab.solvers import twins
+
+    with twins.always():
+        yield
+
+
 def pytest_terminal_summary(terminalreporter):
     if any("literal" in report.nodeid for report in terminalreporter.stats.get("failed", [])):
         terminalreporter.line(

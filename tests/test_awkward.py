@@ -15,6 +15,7 @@ from pursuitlab.solvers.order.sample_size import sample_size
 OURS = ["adaptive", "bayes"]  # told K, the others are as they were published
 ALWAYS_RIGHT = ["omp", "bayes"]
 NAMES = samples.STRONG
+compiled = pytest.mark.usefixtures("compiled")
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
@@ -27,9 +28,15 @@ def check(name, problem, K):
 
 @every_kind
 @pytest.mark.parametrize("name", NAMES)
+@compiled
 def test_auto_is_sound_or_warns(name, kind):
     for seed in range(12 if name == "omp" else 2):
         check(name, draw(kind, seed), "auto")
+
+
+@every_kind
+def test_auto_is_sound_or_warns_in_numpy(kind):
+    check("omp", draw(kind, 1), "auto")
 
 
 @every_kind
@@ -57,6 +64,7 @@ def test_told_k_is_sound_or_warns_or_is_as_published(name, kind):
     "kind", ["close peaks", "steps", "masked rows", "resampled rows", "interpolated rows", "offset"]
 )
 @pytest.mark.parametrize("options", [{}, {"joint": True}, {"groups": 1}], ids=str)
+@compiled
 def test_the_default_is_as_sound_on_a_large_matrix_of_any_form(large, form, kind, options):
     problem = draw(kind, 0)
     result, doubts = heard(FORMS[form](problem.A), problem.y, "auto", **options)
@@ -64,6 +72,7 @@ def test_the_default_is_as_sound_on_a_large_matrix_of_any_form(large, form, kind
 
 
 @pytest.mark.parametrize("kind", ["clean close peaks", "polynomials", "clean offset", "ladder"])
+@compiled
 def test_the_default_finds_the_very_atoms(kind):
     for A, y, x, _ in (draw(kind, seed) for seed in range(3)):
         assert recover(A, y, "auto").support.tolist() == np.flatnonzero(x).tolist()
@@ -72,6 +81,7 @@ def test_the_default_finds_the_very_atoms(kind):
 
 
 @pytest.mark.parametrize("name", ["laols", "sols", "sp", "cosamp", "htp"])
+@compiled
 def test_a_huge_offset_does_not_hide_the_other_atoms(name):
     A, _, Y = samples.problem(24, 60, 7, S=20, sigma=0.02)
     small, huge = (recover(A, Y + size * A[:, :1], 8, name) for size in (1e3, 1e8))
@@ -82,6 +92,7 @@ def test_a_huge_offset_does_not_hide_the_other_atoms(name):
 @pytest.mark.parametrize(
     ("kind", "count"), [("masked rows", 52), ("centred noise", 11), ("offset", 64)]
 )
+@compiled
 def test_only_rows_that_bring_noise_of_their_own_are_counted(kind, count):
     A, y, *_ = draw(kind, 0)
     again = np.c_[np.tile(y, 2), np.r_[y, 2 * y]]
@@ -89,6 +100,7 @@ def test_only_rows_that_bring_noise_of_their_own_are_counted(kind, count):
     assert counts.tolist() == [count, 2 * count + (kind == "centred noise")]
 
 
+@compiled
 def test_few_distinct_rows_and_a_poor_answer_warn_at_the_callers_line():
     with pytest.warns(DoubtfulAnswerWarning, match="only 4 of the 100 .* give a number") as caught:
         recover(np.eye(4).repeat(25, axis=0), np.arange(100) // 25 + 1, "auto")
@@ -111,6 +123,7 @@ def test_few_distinct_rows_and_a_poor_answer_warn_at_the_callers_line():
         ("clean steps", None, 0, None),
     ],
 )
+@compiled
 def test_a_tol_that_asks_too_much_warns(name, kind, K, share, doubt):
     A, y, x, _ = problem = draw(kind, 0)
     result, doubts = heard(A, y, K, name, tol=share * np.linalg.norm(y - A @ x))
@@ -124,6 +137,7 @@ def test_a_tol_that_asks_too_much_warns(name, kind, K, share, doubt):
     [np.diag(np.r_[10, np.ones(7)]), np.diag(np.r_[1, np.zeros(7)]), np.ones((8, 8)), np.eye(8)],
     ids=["a loud one", "zeros", "copies", "plain"],
 )
+@compiled
 def test_snapshots_count_only_as_far_as_their_noise_is_their_own(mixing):
     rng = np.random.default_rng(0)
     A = rng.normal(size=(60, 200))
@@ -131,6 +145,7 @@ def test_snapshots_count_only_as_far_as_their_noise_is_their_own(mixing):
     assert recover(A, Y @ mixing, "auto", joint=True).support.tolist() == [3, 40, 77]
 
 
+@compiled
 def test_with_snapshots_auto_goes_past_half_the_measurements():
     rng = np.random.default_rng(0)
     A = rng.normal(size=(25, 500))
@@ -138,6 +153,7 @@ def test_with_snapshots_auto_goes_past_half_the_measurements():
     assert recover(A, Y, "auto", "ols", joint=True).support.tolist() == [*range(30, 50)]
 
 
+@compiled
 def test_groups_that_defeat_auto_warn():
     rng = np.random.default_rng(0)
     A, labels = rng.normal(size=(60, 400)), np.r_[np.arange(300), 300 + np.arange(100) // 20]
@@ -151,6 +167,7 @@ def test_groups_that_defeat_auto_warn():
             recover(blur, y, "auto", name, groups=size)
 
 
+@compiled
 def test_an_operator_whose_long_columns_hide_the_short_ones_warns():
     rng = np.random.default_rng(0)
     A, norms = rng.normal(size=(100, 200)), np.geomspace(1e-3, 1, 200)
@@ -159,6 +176,7 @@ def test_an_operator_whose_long_columns_hide_the_short_ones_warns():
         recover(FORMS["operator"](A * norms), y, "auto")
 
 
+@compiled
 def test_half_precision_hides_no_small_atom():
     A = np.random.default_rng(0).integers(0, 2, (60, 100)).astype(np.float16)
     assert recover(A, A[:, [3, 9]] @ np.array([1, 3e-4]), "auto").support.tolist() == [3, 9]

@@ -27,7 +27,10 @@ from pursuitlab.solvers.bayes.spike_and_slab import (
 )
 from pursuitlab.solvers.fast.sampler import Sampler
 
-pytestmark = pytest.mark.filterwarnings("ignore::pursuitlab.errors.ChainsDisagreeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::pursuitlab.errors.ChainsDisagreeWarning"),
+    pytest.mark.usefixtures("compiled"),
+]
 
 
 def enumerate_posterior(A, y, sizes):

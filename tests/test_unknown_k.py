@@ -17,7 +17,7 @@ from samples import (
 )
 
 from pursuitlab import recover
-from pursuitlab.solvers import driver, twins
+from pursuitlab.solvers import driver
 from pursuitlab.solvers.fast import forward
 from pursuitlab.solvers.order import pruning
 from pursuitlab.solvers.registry import ALGORITHMS
@@ -100,12 +100,11 @@ def test_nor_are_they_beside_an_offset():
         assert listed(recover(A, A @ x, "auto", name)) == supports_of(x)
 
 
-def test_looking_ahead_in_noise_stops_far_short_of_half_the_measurements(monkeypatch):
+def test_looking_ahead_in_noise_stops_far_short_of_half_the_measurements(compiled, monkeypatch):
     A, _, y = problem(600, 700, 0, S=1, sigma=1)
     told, laols = [], forward.laols
     monkeypatch.setattr(forward, "laols", lambda *a, **o: told.append(a[1]) or laols(*a, **o))
-    with twins.always():
-        assert recover(A, y[:, 0], "auto", "laols", L=2).support.size == 0
+    assert recover(A, y[:, 0], "auto", "laols", L=2).support.size == 0
     assert told == [32, 52, 84]
 
 

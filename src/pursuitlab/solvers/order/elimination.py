@@ -55,7 +55,7 @@ def _twin_serves(atoms: Numbers, _: Numbers, lists: Ints, *__: object) -> bool:
     return atoms.shape[1] * lists.shape[1] ** 2 <= TWIN_WORK
 
 
-@has_twin("elimination:best_subsets", serves=_twin_serves)
+@has_twin("elimination:best_subsets", serves=_twin_serves, compile_seconds=4)
 def best_subsets(
     atoms: Numbers, Y: Numbers, lists: Ints, groups: Ints, active: int, criteria: list[Criterion]
 ) -> list[Subset]:
