@@ -1,4 +1,4 @@
-"""The convex solvers: singles against doubles, and complex problems."""
+"""The convex solvers: float32 against doubles, and complex problems."""
 
 import math
 import time
@@ -52,7 +52,7 @@ def precisions() -> Table:
         rows.append([name.upper(), *times, f"{rounds[:, -1].mean():.1%}"])
     return Table(
         "The homotopy in two precisions",
-        ["Algorithm", "All in doubles", "Singles and proof", "Redoing", "recover", "Proven"],
+        ["Algorithm", "All in doubles", "Float32 and proof", "Redoing", "recover", "Proven"],
         rows,
         f"Microseconds a signal, medians of {ROUNDS} matrices. {STANDARD}.",
     )

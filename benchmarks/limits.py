@@ -74,7 +74,7 @@ def bandwidth() -> Table:
     kernels = {
         "OMP": (K * (K - 1) / 2, lambda: forward.omp(batch, K, zeros)),
         "BPDN": (
-            np.mean([path_rows(A, y, bound) for y in some]) / 2,  # of singles
+            np.mean([path_rows(A, y, bound) for y in some]) / 2,  # of float32
             lambda: homotopy_float32.follow_in_float32(G, Y, C, zeros, bound / norms**2),
         ),
         "LASSO": (
@@ -100,7 +100,7 @@ def bandwidth() -> Table:
         "Against the cache",
         ["Kernel", "Rows read", "µs to stream them", "µs taken", "Share of the limit"],
         table,
-        "A row of singles counts as half. "
+        "A row of float32 counts as half. "
         f"A bare loop streams {level1:.0f} GB/s over 20 kB and {level2:.0f} GB/s over 240 kB, "
         f"which is {level2 / 4:.0f} GFLOP/s. BLAS makes G at {gram:.0f} GFLOP/s.",
     )

@@ -4,6 +4,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.task_list import task_list
 from pursuitlab.problems.problem import Problem
 from pursuitlab.report.tables import Table
+from pursuitlab.solvers import twins
 from pursuitlab.solvers.options import LAM
 from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.load import load_study
@@ -66,4 +68,5 @@ if __name__ == "__main__":
     name, warm = sys.argv[1], sys.argv[2:]
     A, block = draw(replace(LARGE, N=5000, M=400, K=10) if warm else LARGE, signals=1)
     level = {"lam": LAM.known(block.sigma, *A.shape)} if name == "lasso" else {}
-    solve(name.partition(",")[0], A, block, **level)
+    with twins.always() if warm else nullcontext():
+        solve(name.partition(",")[0], A, block, **level)

@@ -57,6 +57,7 @@ def stand_in(monkeypatch):
     monkeypatch.setattr(twins, "_total", twins._Account())
     monkeypatch.setattr(twins.Twin, "load", lambda _: twin)
     monkeypatch.setitem(twins.TWINS, in_numpy, twins.Twin("", lambda *_: True, 2.0))
+    state.function = in_numpy
     state.call = lambda steps, seconds=STEP: twins.call(in_numpy, steps, seconds)
     return state
 
@@ -93,6 +94,8 @@ def test_one_long_call_is_handed_over(stand_in):
 
 def test_steps_that_a_twin_would_not_speed_up_do_not_count(stand_in):
     assert stand_in.call(100, seconds=1.0) == "numpy"
+    twins.TWINS[stand_in.function] = twins.Twin("", lambda *_: True, 2.0, step_seconds=np.inf)
+    assert stand_in.call(100, seconds=1.0) == "twin"
 
 
 def test_batches_and_all_code_of_a_study_take_the_twin_at_once(monkeypatch):

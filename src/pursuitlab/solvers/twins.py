@@ -18,7 +18,7 @@ from pursuitlab.solvers import progress
 
 LOAD_SECONDS = 0.5  # to import numba and read kernels from the cache
 COMPILE_SECONDS = 8.0  # for a typical one that is not there
-STEP_SECONDS = 3e-4  # the most that a twin saves on a step: the rest is BLAS's time in either
+STEP_SECONDS = 3e-4  # the most that a typical twin saves on a step: the rest is BLAS's time
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,6 +29,7 @@ class Twin(NamedTuple):
     target: str  # "module:function" in fast/
     serves: Callable[..., bool]  # from the arguments of a call
     compile_seconds: float
+    step_seconds: float = STEP_SECONDS
 
     def load(self) -> Callable[..., Any]:
         module, _, name = self.target.partition(":")
@@ -43,6 +44,7 @@ def has_twin(
     target: str,
     serves: Callable[..., bool] = lambda *_, **__: True,
     compile_seconds: float = COMPILE_SECONDS,
+    step_seconds: float = STEP_SECONDS,
 ) -> Callable[[F], F]:
     """Name a function's twin. The function is unchanged: `call` and `Batch.solve` choose.
 
@@ -55,10 +57,12 @@ def has_twin(
         From the twin's arguments to whether it can take them.
     compile_seconds : float, optional
         About how long it takes to compile.
+    step_seconds : float, optional
+        The most that it saves on a step. Infinite if it does far less arithmetic at any size.
     """
 
     def register(function: F) -> F:
-        TWINS[function] = Twin(target, serves, compile_seconds)
+        TWINS[function] = Twin(target, serves, compile_seconds, step_seconds)
         return function
 
     return register
@@ -160,7 +164,7 @@ def _charged_to(twin: Twin, account: _Account) -> Iterator[None]:
     def charge() -> None:
         nonlocal last_step
         now = time.perf_counter()
-        saving = min(now - last_step, STEP_SECONDS)
+        saving = min(now - last_step, twin.step_seconds)
         last_step = now
         account.seconds += saving
         _total.seconds += saving

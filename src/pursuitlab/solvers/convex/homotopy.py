@@ -59,7 +59,7 @@ def homotopy(problem: Problem, lam: float, bound: float, drops: bool) -> Floats:
     return checked(problem, end, lam, bound, drops)
 
 
-@twins.has_twin("homotopy:follow_path")
+@twins.has_twin("homotopy:follow_path", step_seconds=math.inf)
 def follow_path(problem: Problem, lam: float, bound: float, drops: bool) -> PathEnd:
     """The path itself, for a real problem. On coherent atoms its end needs to be `checked`."""
     M, N = problem.A.shape

@@ -4,6 +4,7 @@ Chatterjee, Sundman, Vehkaperä and Skoglund (2012), Algorithms 3 and 4. The opt
 `lookahead` and `tol` are ours, and by default they leave the algorithm as it is printed.
 """
 
+from math import inf
 from typing import NamedTuple
 
 from pursuitlab.solvers.arrays import Ints
@@ -22,7 +23,7 @@ class Outcome(NamedTuple):
 
 
 # Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
-@has_twin("forward:laols")
+@has_twin("forward:laols", step_seconds=inf)
 def laols(
     problem: Problem,
     K: int,

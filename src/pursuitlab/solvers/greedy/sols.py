@@ -13,7 +13,7 @@ from pursuitlab.solvers.twins import has_twin
 
 
 # Batches run a compiled copy, in fast/forward.py. Delete the next line to experiment.
-@has_twin("forward:sols")
+@has_twin("forward:sols", step_seconds=math.inf)
 def sols(
     problem: Problem,
     K: int,
