@@ -72,10 +72,3 @@ def by_snapshot(values: np.ndarray) -> np.ndarray:
 def by_signal(rows: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The reverse of `by_snapshot`, for signals with as many snapshots as y has."""
     return rows if y.ndim == 2 else rows.reshape(len(y), y.shape[2], -1).swapaxes(1, 2)
-
-
-def padded(supports: list[np.ndarray]) -> np.ndarray:
-    sizes = np.fromiter(map(len, supports), int)
-    rows = np.full((len(sizes), max(1, sizes.max())), -1)
-    rows[np.arange(rows.shape[1]) < sizes[:, None]] = np.concatenate(supports)
-    return rows

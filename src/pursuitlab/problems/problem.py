@@ -16,13 +16,14 @@ import numpy as np
 from numpy.random import Generator
 
 from pursuitlab.errors import UserError
-from pursuitlab.problems.block import BLOCK, Block, batches, largest, padded, support_sizes
+from pursuitlab.problems.block import BLOCK, Block, batches, largest, support_sizes
 from pursuitlab.problems.functions import Fault, running
 from pursuitlab.problems.kinds import KINDS, MATRICES, NOISES, SIGNALS
 from pursuitlab.problems.matrices import Matrix, atom_energy, lent, once_a_matrix, products
 from pursuitlab.problems.matrix_file import load_matrix, load_signals
 from pursuitlab.problems.returned import as_array, as_matrix, as_trial
 from pursuitlab.problems.source import GAUSSIAN, Source, handed_over
+from pursuitlab.solvers.arrays import padded_supports
 
 REVISION = 1  # raised with any change of the draws, so that old shards are not reused
 BATCH_VALUES = 2**21  # of x, the most that are solved at a time
@@ -235,7 +236,7 @@ class Problem:
         size, groups = self.group, self.N // self.group
         if self.random_count:
             counts = rng.binomial(groups, self.K / groups, BLOCK)
-            chosen = padded([rng.choice(groups, count, replace=False) for count in counts])
+            chosen = padded_supports([rng.choice(groups, count, replace=False) for count in counts])
         else:
             chosen = _subsets(rng, groups, self.K)
         atoms = size * chosen[:, :, None] + np.arange(size)

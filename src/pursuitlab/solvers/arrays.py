@@ -1,6 +1,7 @@
 """The types of arrays, and the padded rows that the kernels read in whole SIMD vectors."""
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,14 @@ def padded(values: Numbers, padding: float = 0.0) -> Numbers:
     rows = new_rows(count, n, np.empty, values.dtype)
     rows[:, :n] = values
     rows[:, n:] = padding
+    return rows
+
+
+def padded_supports(supports: Sequence[Any], width: int = 1) -> Ints:
+    """Supports as the rows of one array, at least so wide, with -1s after the shorter ones."""
+    sizes = np.fromiter(map(len, supports), int)
+    rows = np.full((len(sizes), max(width, sizes.max())), -1)
+    rows[np.arange(rows.shape[1]) < sizes[:, None]] = np.concatenate(supports)
     return rows
 
 

@@ -1,7 +1,7 @@
 """Many problems on one A, and how an algorithm for one is run on them all."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from pursuitlab.errors import DoubtfulAnswerWarning
 from pursuitlab.solvers import twins
-from pursuitlab.solvers.arrays import Floats, Ints, Numbers, padded
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers, padded, padded_supports
 from pursuitlab.solvers.gram import GramCache
 from pursuitlab.solvers.matrix import Matrix
 from pursuitlab.solvers.problem import Problem, Solution
@@ -137,14 +137,6 @@ def gram_at_hand(batch: Batch, *_: Any, **__: Any) -> bool:
 def is_plain(batch: Batch, *_: Any, **__: Any) -> bool:
     """For `has_twin`: a batch without snapshots, groups or signs."""
     return batch.structure.plain
-
-
-def padded_supports(supports: Sequence[Any], width: int = 0) -> Ints:
-    """Supports as the rows of one array, at least so wide, with -1s after the shorter ones."""
-    rows = np.full((len(supports), max(width, *map(len, supports))), -1)
-    for row, support in zip(rows, supports, strict=True):
-        row[: len(support)] = support
-    return rows
 
 
 @twins.has_twin("fit:fit_each", serves=gram_at_hand)

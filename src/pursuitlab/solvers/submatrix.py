@@ -34,12 +34,14 @@ class SubmatrixCache:
         return self._atoms[: len(atoms)].copy(), B
 
     def _move_to_front(self, atoms: Ints) -> None:
-        is_wanted = np.zeros(len(self._atoms), bool)
-        is_wanted[self._place[atoms]] = True
-        is_wanted = is_wanted[self._place[self._atoms]]
+        is_wanted_in_gram = np.zeros(len(self._atoms), bool)
+        is_wanted_in_gram[self._place[atoms]] = True
+        is_wanted = is_wanted_in_gram[self._place[self._atoms]]  # in the order of the columns
         behind = len(atoms) + np.flatnonzero(is_wanted[len(atoms) :])
         in_front = np.flatnonzero(~is_wanted[: len(atoms)])
-        for rows in (self._atoms, self._columns) if len(behind) else ():
+        if not len(behind):
+            return
+        for rows in (self._atoms, self._columns):
             rows[in_front], rows[behind] = rows[behind], rows[in_front]
 
     def _replace_the_rest(self, k: int, new: Ints, kept_gram: Numbers) -> Numbers:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pursuitlab.errors import DoubtfulAnswerWarning, UserError
-from pursuitlab.problems.block import Block, by_signal, by_snapshot, largest, padded
+from pursuitlab.problems.block import Block, by_signal, by_snapshot, largest
 from pursuitlab.problems.functions import Fault, faults
 from pursuitlab.problems.matrices import Matrix
 from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers import twins
+from pursuitlab.solvers.arrays import padded_supports
 from pursuitlab.solvers.options import AUTO
 from pursuitlab.solvers.recovery import fit_supports, recover
 from pursuitlab.study.cell import ORACLE, Method
@@ -92,11 +93,13 @@ def nothing(problem: Problem, block: Block) -> Estimates:
 def _recover(A: Matrix, y: np.ndarray, K: Any, method: Method, options: Any) -> Estimates:
     if not is_joint(method):
         r = recover(A, by_snapshot(y).T, K, method.name, **options)
-        return Estimates(by_signal(r.x.T, y), padded(r.support), r.residual_norm, r.setup_seconds)
+        return Estimates(
+            by_signal(r.x.T, y), padded_supports(r.support), r.residual_norm, r.setup_seconds
+        )
     each = [recover(A, own.reshape(len(own), -1), K, method.name, **options) for own in y]
     return Estimates(
         np.array([r.x.reshape(-1, *y.shape[2:]) for r in each]),
-        padded([r.support for r in each]),
+        padded_supports([r.support for r in each]),
         np.array([r.residual_norm for r in each]),
         sum(r.setup_seconds for r in each),
     )

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from pursuitlab.solvers.arrays import Floats, Ints
-from pursuitlab.solvers.batch import Batch, Solutions, padded_supports
+from pursuitlab.solvers.arrays import Floats, Ints, padded_supports
+from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.bayes.linear_model import LinearModel, linear_model
 from pursuitlab.solvers.bayes.message_passing import (
     Estimate,

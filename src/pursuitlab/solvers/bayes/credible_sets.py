@@ -52,7 +52,9 @@ def _orthogonal_squared_norms(A: Matrix, Q: Floats, coordinates: Floats) -> Floa
     squares = A.lengths() ** 2 - np.einsum("kn,kn->n", coordinates, coordinates)
     cancelled = np.flatnonzero(squares < RSS_REFRESH)
     for chunk in np.array_split(cancelled, 1 + len(cancelled) * len(Q) // CHUNK):
-        squares[chunk] = ((A.columns(chunk) - coordinates[:, chunk].T @ Q.T) ** 2).sum(axis=1)
+        projections = coordinates[:, chunk].T @ Q.T
+        orthogonal = A.columns(chunk) - projections
+        squares[chunk] = (orthogonal**2).sum(axis=1)
     return np.asarray(squares + ORTHOGONAL_ROUNDING)
 
 

@@ -206,7 +206,8 @@ def cold_starts(model: LinearModel, shape: Floats, K: Floats | Ints | float) -> 
     power = model.variance / density
     priors = np.zeros((S, len(model.bands.sizes), 1 + len(shape), 3))
     priors[:, :, 0, WEIGHT] = 1 - density[:, None]
-    priors[:, :, 1:] = shape * np.column_stack([density, np.sqrt(power), power])[:, None, None]
+    scales = np.column_stack([density, np.sqrt(power), power])  # of a weight, a mean and a variance
+    priors[:, :, 1:] = shape * scales[:, None, None]
     prior_mean = shape[:, WEIGHT] @ shape[:, MEAN] * density * np.sqrt(power)
     r2 = np.full((S, N), prior_mean[:, None], model.y.dtype)
     return Start(r2, model.variance, model.noise, priors)

@@ -97,7 +97,9 @@ def bayes(batch: Batch, K: int | None, estimate: str) -> Solutions:
 
     greedy = _best_pursuit(batch, pruner, K)
     # Any M atoms fit, so then it takes one that is not needed to show that the fit is no accident.
-    is_no_accident = ((greedy.pruned != EMPTY).sum(axis=1) < pruner.M) | (batch.A.shape[1] == K)
+    needed_atoms = (greedy.pruned != EMPTY).sum(axis=1)
+    takes_every_atom = batch.A.shape[1] == K
+    is_no_accident = (needed_atoms < pruner.M) | takes_every_atom
     is_exact = (greedy.rss <= batch.exact_rss) & is_no_accident
     is_exact |= ~batch.c.any(axis=1)
     exact = np.flatnonzero(is_exact)
@@ -169,7 +171,8 @@ def _exact_answers(pruner: Pruner, signals: Ints, supports: Ints, pruned: Ints) 
     M, N = batch.A.shape
     means, _ = batch.fit(pruned)
     # An atom that a support spans is orthogonal to what the support leaves of any vector.
-    probe = replace(batch, y=np.tile(probes(M)[0] / math.sqrt(M), (len(signals), 1)))
+    random_vector = probes(M)[0] / math.sqrt(M)
+    probe = replace(batch, y=np.tile(random_vector, (len(signals), 1)))
     probe_fits, _ = probe.fit(pruned)
     is_spanned = np.abs(batch.A.correlate(probe.residuals(probe_fits))) < SPANNED_CORRELATION
 

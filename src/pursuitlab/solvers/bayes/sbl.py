@@ -17,8 +17,8 @@ import numpy as np
 from scipy.linalg import cholesky, qr, solve_triangular
 
 from pursuitlab.solvers import diagnostics, memory, progress
-from pursuitlab.solvers.arrays import Floats, Ints, Numbers, squared_norms
-from pursuitlab.solvers.batch import Batch, Solutions, padded_supports
+from pursuitlab.solvers.arrays import Floats, Ints, Numbers, padded_supports, squared_norms
+from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.order.search import choose_k
 from pursuitlab.solvers.problem import Problem, Solution
 from pursuitlab.solvers.registry import LARGEST_ONLY

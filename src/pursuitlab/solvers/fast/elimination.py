@@ -76,7 +76,12 @@ def best_subsets(
         exact_rss=criteria[0].exact_rss,
         model_costs=criteria[0].model_costs,
     )
-    best = Subsets(np.zeros((S, n)), np.zeros(S), np.zeros(S), np.zeros(S, bool))
+    best = Subsets(
+        weights=np.zeros((S, n)),
+        lengths=np.zeros(S),
+        rss=np.zeros(S),
+        coherent=np.zeros(S, bool),
+    )
     rows = padded(atoms.astype(Y.dtype, copy=False))
     _best_subsets(qr, rows, padded(Y.reshape(-1, M)), M, lists, groups, active, rule, best)
     return list(map(Subset, *best))

@@ -107,7 +107,8 @@ def follow_paths(
     G: Gram, C: Floats, lam: Floats, bound: Floats, drops: bool, nonnegative: bool = False
 ) -> PathEnds:
     """`follow_path` for the signals whose padded correlations are the rows of C."""
-    ends = PathEnds(np.zeros((len(C), G.N)), np.zeros(len(C)), np.ones(len(C)))
+    S = len(C)
+    ends = PathEnds(X=np.zeros((S, G.N)), lams=np.zeros(S), conditions=np.ones(S))
     _follow(G, new_path(G, np.float64, nonnegative), C, lam, bound, drops, ends)
     return ends
 
@@ -281,7 +282,10 @@ def _leave(path: Path, k: int, i: int) -> None:
         sines[n] = sin
         carried = length
         for v in (path.z, path.w):
-            v[n], v[n + 1] = cos * v[n + 1] - sin * v[n], cos * v[n] + sin * v[n + 1]
+            upper = v[n]
+            lower = v[n + 1]
+            v[n] = cos * lower - sin * upper
+            v[n + 1] = cos * upper + sin * lower
     if path.z.itemsize < 8:  # in float32, rounding in the large z's would swamp a small one
         path.z[last] = path.x0[i] / carried
     for at in range(0, k, LANES):

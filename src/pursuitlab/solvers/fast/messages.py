@@ -216,7 +216,8 @@ def _update_r2(work: Workspace, N: int, onsager: float, damping: float) -> None:
     mean = work.denoiser.mean
     r1 = work.denoiser.r
     for j in range(np.uint64(N)):
-        work.r2[j] += damping * (mean[j] + onsager * (mean[j] - r1[j]) - work.r2[j])
+        extrinsic = mean[j] + onsager * (mean[j] - r1[j])
+        work.r2[j] += damping * (extrinsic - work.r2[j])
 
 
 @step
