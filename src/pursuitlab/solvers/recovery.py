@@ -1,7 +1,6 @@
 """`recover`: check the input, and set an algorithm to work on it."""
 
 import inspect
-import math
 import time
 import warnings
 from dataclasses import dataclass, field
@@ -15,8 +14,6 @@ from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.options import AUTO, Sparsity, whole
 from pursuitlab.solvers.registry import ALGORITHMS, check_complex, resolve_options
 from pursuitlab.solvers.structure import Structure, structure_of
-
-MOST_ENTRIES = 10**9  # of a sparse y, once it is dense
 
 
 @dataclass(frozen=True)
@@ -148,11 +145,11 @@ def recover(
     array([ 4, 70])
     """
     # Imported here, so that planning a study does not wait for SciPy.
-    from pursuitlab.solvers import matrix
+    from pursuitlab.solvers import inputs, matrix
     from pursuitlab.solvers.driver import Run
 
     started = time.process_time()
-    A, y = _checked(A, y)
+    A, y = inputs.checked(A, y)
     M, N = A.shape
     algorithm = str(algorithm).lower()
     K = _checked_k(K, A.shape, has_groups=options.get("groups") is not None)
@@ -218,39 +215,6 @@ def _checked_k(K: Any, shape: tuple[int, int], has_groups: bool) -> Sparsity:
     if K.lower() != AUTO:
         raise ValueError(f'K must be a whole number or "auto", not {K!r}')
     return AUTO
-
-
-def _checked(A: Any, y: Any) -> tuple[Any, np.ndarray]:
-    from pursuitlab.solvers.matrix import is_operator, sparse
-
-    if not is_operator(A) and not sparse.issparse(A):
-        A = _numbers("A", A)
-    if len(A.shape) != 2 or 0 in A.shape:
-        raise ValueError(f"A must be a matrix of shape (M, N), not of shape {A.shape}")
-    y = _numbers("y", y)
-    M = A.shape[0]
-    if y.ndim not in (1, 2) or len(y) != M:
-        raise ValueError(f"A has {M} rows, so y must have shape ({M},) or ({M}, S), not {y.shape}")
-    return A, y
-
-
-def _numbers(name: str, values: Any) -> np.ndarray:
-    if hasattr(values, "toarray"):
-        if math.prod(values.shape) > MOST_ENTRIES:
-            raise ValueError(
-                f"{name} has shape {values.shape}, and is made a dense array, "
-                f"which may have at most {MOST_ENTRIES:,} entries"
-            )
-        values = values.toarray()
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries: fill them or leave them out")
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} is not an array: {error}") from None
-    if array.dtype.kind not in "biufc":
-        raise ValueError(f"{name} must hold numbers, but it is of type {array.dtype}")
-    return array
 
 
 def _warn(raised: list[Warning]) -> None:
