@@ -79,7 +79,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_gives_the_same_array(tmp_path, name, A):
     WRITERS[name](tmp_path / name, A)
-    read = read_matrix(tmp_path / name, None)
+    read = read_matrix(tmp_path / name, None).array
     assert isinstance(read, sparse) == ("sparse" in name or "struct" in name)
     assert_array_equal(dense(read), A, strict=True)
 
@@ -193,13 +193,55 @@ def test_nothing_is_unpickled(tmp_path):
 
 
 def test_other_formats_get_the_way_out(tmp_path):
-    with zipfile.ZipFile(tmp_path / "A.ods", "w") as book:
-        book.writestr("content.xml", "")
+    frame = pd.DataFrame(REAL).add_prefix("a")
+    frame.to_parquet(tmp_path / "A.parquet")
+    frame.to_feather(tmp_path / "A.feather")
+    frame.to_json(tmp_path / "A.json", orient="values", indent=1)
+    frame.to_html(tmp_path / "A.xls")
+    frame.to_stata(tmp_path / "A.dta", version=118)
+    for packed in ("gz", "bz2", "xz", "zip", "tar"):
+        frame.to_csv(tmp_path / f"A.csv.{packed}")
+    for name, member in {
+        "A.ods": "content.xml",
+        "A.xlsb": "xl/workbook.bin",
+        "A.numbers": "Index/Document.iwa",
+        "A.pt": "A/data.pkl",
+    }.items():
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr(member, "")
     with h5py.File(tmp_path / "A.h5", "w") as file:
         file["A"] = REAL
-    for name, remedy in (("A.ods", "as .xlsx"), ("A.h5", "as .npy")):
+    (tmp_path / "A.rds").write_bytes(gzip.compress(b"X\n\0\0\0\3"))
+    (tmp_path / "A.RData").write_bytes(b"RDX3\nX\n\0\0\0\3")
+    (tmp_path / "A.npy").write_text("version https://git-lfs.github.com/spec/v1\nsize 1234\n")
+    (tmp_path / "A.bin").write_bytes(REAL.tobytes())
+    (tmp_path / "A.zarr").mkdir()
+    remedies = {
+        **dict.fromkeys(["csv.gz", "csv.bz2", "csv.xz", "csv.zip", "csv.tar"], "unpack it"),
+        **dict.fromkeys(["rds", "RData"], "R's own format.*write.csv"),
+        "parquet": "Parquet.*to_csv",
+        "feather": "Feather.*to_csv",
+        "json": "JSON.*to_csv",
+        "xls": "web page.*as .xlsx",
+        "dta": "Stata.*as CSV",
+        "ods": "OpenDocument.*as .xlsx",
+        "xlsb": "binary workbook.*as .xlsx",
+        "numbers": "Numbers.*as CSV",
+        "pt": "PyTorch.*numpy.save",
+        "h5": "HDF5.*as .npy",
+        "npy": "git lfs pull",
+        "bin": "is none of.*numpy.save",
+        "zarr": "is a folder",
+    }
+    for suffix, remedy in remedies.items():
         with pytest.raises(UserError, match=remedy):
-            read_array(tmp_path / name)
+            read_array(tmp_path / f"A.{suffix}")
+
+
+def test_a_header_is_not_taken_for_the_mark_of_a_format(tmp_path):
+    for name in ("PAR1", "CDF", "RIFF", "BZh", "ID3", "X", "<1 kHz"):
+        (tmp_path / "A.csv").write_text(f"{name},b\n1.5,2\n")
+        assert read_array(tmp_path / "A.csv").tolist() == [[1.5, 2]]
 
 
 def save_sparse(folder, A):
@@ -219,7 +261,7 @@ def save_sparse(folder, A):
 def test_a_sparse_file_stays_sparse(tmp_path):
     A = sparse(([1.0], ([0], [0])), (10**6, 10**5))
     for path in save_sparse(tmp_path, A):
-        read = read_matrix(path, None)
+        read = read_matrix(path, None).array
         assert (type(read), read.dtype, read.shape, read.sum()) == (sparse, float, A.shape, 1)
         with pytest.raises(UserError, match="signals of over 1,000,000,000 entries"):
             load_signals(str(path), None, 10**6)

@@ -1,7 +1,9 @@
 """Tables as people, programs and instruments write them: the right numbers, or a message."""
 
+import re
 import subprocess
 import sys
+import zipfile
 from itertools import product
 
 import numpy as np
@@ -117,6 +119,8 @@ def test_a_table_that_can_be_read_in_one_way(tmp_path, content, expected):
     ("content", "message"),
     [
         ("1,5\n2,25", "1,5 on line 1, which may be one number or two.*sep=;"),
+        ("a;b\n1.200;3\n850;7", '1.200 on line 2, whose point may.*"decimal=comma" for thousands'),
+        ("1.234.567;0.5", "'1.234.567' on line 1"),
         ("1,234\t5\n6\t7", "1,234 on line 1, whose comma may mark decimals or thousands"),
         ("0,1,2\n0.5,1,2", "pandas' column numbers"),
         ("0,1.5\n1,2.5", "0, 1, ... in column 0, which may be row numbers"),
@@ -287,6 +291,9 @@ def test_a_name_comes_before_a_position_and_may_hold_a_comma(read):
         ("skip=-1", "write skip=3"),
         ("skip=99", "no row of numbers"),
         ("sheet=1", "no workbook"),
+        ("decimal=dot", "write decimal=comma or decimal=point"),
+        ("decimal=comma", "'0.5' on line 3.*the decimal mark that you chose"),
+        ("names=t", "write names=none"),
     ],
 )
 def test_a_bad_choice_is_named(read, choice, message):
@@ -439,6 +446,106 @@ def test_a_workbook_is_read_like_any_table(tmp_path):
     ]:
         with pytest.raises(UserError, match=message):
             read_array(path, choice)
+
+
+def test_a_strict_workbook_is_read(tmp_path):
+    pd.DataFrame(REAL).add_prefix("a").to_excel(tmp_path / "usual.xlsx")
+    usual = rb"schemas\.openxmlformats\.org/(spreadsheetml|officeDocument|drawingml)/2006/"
+    path = tmp_path / "strict.xlsx"
+    with zipfile.ZipFile(tmp_path / "usual.xlsx") as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            content = re.sub(usual, rb"purl.oclc.org/ooxml/\1/", old.read(name))
+            new.writestr(name, content.replace(b"<workbook ", b'<workbook conformance="strict" '))
+    np.testing.assert_allclose(read_array(path), REAL, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("content", "choice", "expected"),
+    [
+        ("1.200\n1.234.567\n850", None, [1200, 1234567, 850]),
+        ("a;b\n1.200;1.200,5\n45.000;3", None, [1200, 1200.5, 45000, 3]),
+        ("t;y\n0,5;1.200\n0,25;45.000", "y", [1200, 45000]),
+        ("t;y\n0.5;1.200\n0.25;850", "y", [1.2, 850]),
+        ("1.200,45.000\n0.125,3.000", None, [1.2, 45, 0.125, 3]),
+        ("1.200\n1234.567", None, [1.2, 1234.567]),
+        ("1.200\n850", "decimal=comma", [1200, 850]),
+        ("1.200\n850", "decimal=point", [1.2, 850]),
+        ("1,200\t3\n850\t4", "decimal=point", [1200, 3, 850, 4]),
+    ],
+)
+def test_points_for_thousands_are_settled_by_the_file_or_a_choice(read, content, choice, expected):
+    array, told = read(content, choice)
+    assert array.ravel().tolist() == expected
+    assert "decimal" not in told
+
+
+@pytest.mark.parametrize(
+    ("content", "guess", "choice", "other"),
+    [
+        ("1.200\n45.000", [1.2, 45], "decimal=comma", [1200, 45000]),
+        ("d,y\n05.01.2024,-1.234\n06.01.2024,7", [-1.234, 7], "decimal=comma", [-1234, 7]),
+        ("1.200;3,125", [1200, 3.125], "decimal=point", [1.2, 3125]),
+    ],
+)
+def test_a_guess_at_a_point_is_told(read, content, guess, choice, other):
+    array, told = read(content)
+    assert array.ravel().tolist() == guess
+    assert "thousands" in told
+    assert f'choose "{choice}"' in told
+    assert read(content, choice)[0].ravel().tolist() == other
+
+
+def test_points_far_inside_a_long_table_count_too(read):
+    ends = ["850;7"] * 3000
+    with pytest.raises(UserError, match=r"1\.200 on line 3001, whose point may mark decimals or"):
+        read("\n".join([*ends, "1.200;3", *ends]))
+    assert read("\n".join([*ends, "1.200;3", *ends]), "decimal=comma")[0].max() == 1200
+    assert read("\n".join([*ends, "1.200;3", "5;1.234.567", *ends]))[0][3000, 0] == 1200
+    assert read("\n".join([*ends, "1.200;3", "5;0.5", *ends]))[0][3000, 0] == 1.2
+
+
+def test_only_the_text_in_a_workbook_has_doubtful_points(tmp_path):
+    path, told = tmp_path / "y.xlsx", []
+    pd.DataFrame({"y": [1.125, 850]}).to_excel(path, index=False)
+    assert read_array(path, None, told.append).ravel().tolist() == [1.125, 850]
+    assert "thousands" not in told[0]
+    pd.DataFrame({"y": ["1.200", 850]}).to_excel(path, index=False)
+    with pytest.raises(UserError, match="thousands"):
+        read_array(path)
+
+
+@pytest.mark.parametrize("form", ["%r", "%.2f", "%.4g", "%.0f"])
+@pytest.mark.parametrize("shape", [(30, 1), (30, 8), (2000, 3)])
+def test_totals_are_told_though_rounded_and_unlabelled(read, shape, form):
+    A = np.random.default_rng(3).normal(size=shape) * (1e5 if form == "%.0f" else 1)
+
+    def account(array, choice=None):
+        lines = (";".join(form % value for value in row) for row in array.tolist())
+        return read("\n".join(lines), choice)[1]
+
+    M, N = shape
+    assert "total" not in account(A)
+    with_row = np.vstack([A, A.sum(axis=0)])
+    assert f'if it is a total, choose "skip={M + 1}.."' in account(with_row)
+    assert "total" not in account(with_row, f"skip={M + 1}..")
+    assert 'if it is a total, choose "skip=1"' in account(with_row[::-1])
+    if N > 1:
+        with_column = np.column_stack([A, A.sum(axis=1)])
+        assert f'total of the others, choose "0..{N - 1}"' in account(with_column)
+
+
+@pytest.mark.parametrize(
+    ("content", "choice"),
+    [
+        ("ash,1.5\nfat,2\nSumme:,9", "skip=3.."),
+        ("a,ash,1.5\nb,fat,2\n,Grand Total,9", "skip=3.."),
+        ("a,b,Row total\n1.5,2,9\n4,1,8", "0..1"),
+        ("t,a,b,c\n0.5,1,2,3\n0.1,4,5,9\n0.7,2,2,4", "0..2"),
+        ("t,y\n0.5,1\n0.1,4\n0.7,2\n0,7", "skip=5.."),
+    ],
+)
+def test_totals_are_told_by_their_label_or_beside_times(read, content, choice):
+    assert re.search(f'total[^;]*choose "{choice}"', read(content)[1])
 
 
 def test_a_study_chooses_too_and_logs_each_account_once(scratch):

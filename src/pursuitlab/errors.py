@@ -18,6 +18,10 @@ class ChainsDisagreeWarning(DoubtfulAnswerWarning):
     """The chains of `bayes` found different supports that are about as likely."""
 
 
+class AlignmentWarning(UserWarning):
+    """Two data frames name their rows differently. The message says how they were paired."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The remedy for a word that is not one of `known`."""
     spellings = {name.lower(): name for name in known}

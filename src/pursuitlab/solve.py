@@ -12,9 +12,9 @@ from typing import IO, Any, NamedTuple
 from pursuitlab.errors import UserError
 from pursuitlab.files import WhichVariable
 from pursuitlab.files.atomic import atomically
-from pursuitlab.files.stored import some
+from pursuitlab.files.stored import Named, some
 from pursuitlab.files.write import WRITERS
-from pursuitlab.problems.matrix_file import read_labels, read_matrix, read_vectors
+from pursuitlab.problems.matrix_file import Reference, read_labels, read_matrix, read_vectors
 from pursuitlab.solvers.recovery import recover
 from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.terminal import StatusLine, answers_of
@@ -81,11 +81,14 @@ def solve(arguments: argparse.Namespace) -> None:
     K: Any = "auto" if arguments.K is None and "tol" not in options else arguments.K
     with StatusLine() as status, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: status.tell(message)
-        A = _read(read_matrix, arguments.A, status)
-        y = _read(read_vectors, arguments.y, status, A.shape[0])
+        matrix = _read(read_matrix, arguments.A, status)
+        A = matrix.array
+        rows = Reference(matrix.rows, f"the rows of {arguments.A.path.name}")
+        atoms = Reference(matrix.columns, f"the columns of {arguments.A.path.name}")
+        y = _read(read_vectors, arguments.y, status, A.shape[0], rows).array
         for name, value in options.items():
             if isinstance(value, Input):
-                options[name] = _read(read_labels, value, status, A.shape[1])
+                options[name] = _read(read_labels, value, status, A.shape[1], atoms).array
         try:
             found = recover(A, y, K, arguments.algorithm, threads=arguments.threads, **options)
         except ValueError as error:
@@ -139,7 +142,7 @@ def _format(flag: str, path: Path | None, known: Iterable[str], inputs: Iterable
     return suffix
 
 
-def _read(read: Callable[..., Any], source: Input, status: StatusLine, *more: int) -> Any:
+def _read(read: Callable[..., Named], source: Input, status: StatusLine, *more: Any) -> Named:
     asking = 'write "' + str(source.path).replace("{", "{{").replace("}", "}}") + ':{}"'
     try:
         return read(*source, *more, status.tell, asking)

@@ -13,25 +13,16 @@ from typing import Any
 import numpy as np
 
 from pursuitlab.errors import UserError
-from pursuitlab.files import market, matlab, npy, octave, workbook
+from pursuitlab.files import foreign, market, matlab, npy, octave, workbook
 from pursuitlab.files.choice import Choice, with_choice
-from pursuitlab.files.stored import WHOLE, Contents, Stored, some
+from pursuitlab.files.stored import WHOLE, Contents, Named, Stored, some
 from pursuitlab.files.table import Table
-from pursuitlab.files.text import read_lines, read_start
+from pursuitlab.files.text import is_binary, read_lines, read_start
 
 SUFFIXES = (".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".csv", ".tsv", ".txt", ".dat", ".xlsx")
 MOST_ENTRIES, LONGEST_SIDE = 10**9, 10**8
 
-# Formats that we don't read, by their first bytes, and the way out of each.
-_REFUSED = {
-    b"Octave-1-": "is in Octave's binary format: save it with -v7",
-    b"\x1f\x8b": "is compressed: unpack it",
-    b"\xd0\xcf\x11\xe0": "is an old or encrypted workbook: save it as a plain .xlsx or as CSV",
-    **{
-        bytes([0x80, protocol]): "is a pickle, which could run code: save it with numpy.save"
-        for protocol in range(2, 6)
-    },
-}
+_SAVE_AGAIN = "save it again, as CSV or with numpy.save"
 
 
 class WhichVariable(UserError):
@@ -56,7 +47,8 @@ def read_array(
     file : str or Path
     variable : str, optional
         An array or a struct's field ("data.A"), or a table's columns, lines to skip and sheet
-        ("time,3..5,skip=2,sheet=Run 2"). It may be left out if the file holds one array.
+        ("time,3..5,skip=2,sheet=Run 2"), or its decimal mark ("decimal=comma"). It may be left out
+        if the file holds one array.
     tell : callable, optional
         Called for a table, with one line on what was read and what was skipped.
     asking : str, optional
@@ -74,7 +66,15 @@ def read_array(
     UserError
         At any fault. It names the file.
     """
-    path = Path(file)
+    return read_named(Path(file), variable, tell, asking, matrix).array
+
+
+def read_named(
+    path: Path, variable: str | None, tell: Callable[[str], Any], asking: str, matrix: bool = False
+) -> Named:
+    """As `read_array`, and with the names of a table's rows and columns."""
+    if path.is_dir():
+        raise UserError(f"{path} is a folder: name a file, such as one saved as CSV or .npy")
     if not path.is_file():
         raise UserError(f"there is no file {path}")
 
@@ -87,7 +87,7 @@ def read_array(
     try:
         reader = _reader(path)
         if reader not in _TABLES:
-            return _floats(_load(_choose(reader(path), variable, path.name)))
+            return Named(_floats(_load(_choose(reader(path), variable, path.name))))
         table = reader(path, Choice.parse(variable or "", matrix))
     except WhichVariable:
         raise
@@ -96,9 +96,10 @@ def read_array(
     except MemoryError:
         raise UserError(f"{path.name} does not fit in this machine's memory") from None
     except Exception as error:  # the libraries raise all sorts at a damaged file
-        raise UserError(f"{path.name} cannot be read: {error}") from None
+        raise UserError(f"{path.name} cannot be read: {error}; {_SAVE_AGAIN}") from None
     tell(worded(f": {table.account}"))
-    return _floats(table.array)
+    array = _floats(table.array)
+    return Named(array, table.row_names, table.column_names, table.has_points_for_thousands)
 
 
 def needs_finding(path: Path, variable: str | None) -> bool:
@@ -159,16 +160,12 @@ def _reader(path: Path) -> Callable[..., Any]:
     version_4 = path.suffix.lower() == ".mat" and b"\0\0" in (start[:2], start[2:4])
     if version_4 or (start[126:128] in (b"IM", b"MI") and b"\0" in start[124:126]):
         return matlab.classic
-    for mark, remedy in _REFUSED.items():
-        if start.startswith(mark):
-            raise UserError(remedy)
+    if remedy := foreign.remedy(path, start):
+        raise UserError(remedy)
     text = read_start(path)
-    # Instruments pad their text with NULs, so it takes other control codes to tell a binary file.
-    if len(re.findall("[\1-\10\16-\31]", text)) > len(text) / 100 or path.suffix.lower() in (
-        ".npy",
-        ".npz",
-    ):
-        raise UserError(f"cannot be read: it is damaged, or is none of {', '.join(SUFFIXES)}")
+    if is_binary(text) or path.suffix.lower() in (".npy", ".npz"):
+        known = ", ".join(SUFFIXES)
+        raise UserError(f"cannot be read: it is damaged, or is none of {known}; {_SAVE_AGAIN}")
     if market.BANNER.search(text) or path.suffix.lower() == ".mtx":
         return market.contents
     return octave.contents if octave.VARIABLE.search(text) else _text_table
@@ -176,7 +173,10 @@ def _reader(path: Path) -> Callable[..., Any]:
 
 def _choose(contents: Contents, variable: str | None, name: str) -> Stored:
     if not contents:
-        raise UserError("holds no array of numbers (cells, tables and objects are not read)")
+        raise UserError(
+            "holds no array of numbers (cells, tables and objects are not read): "
+            "save the numbers as a plain matrix"
+        )
     if variable in contents:
         return contents[variable]
     if variable is None and (WHOLE in contents or len(contents) == 1):

@@ -8,7 +8,8 @@ from pursuitlab.errors import UserError
 from pursuitlab.files.stored import some
 from pursuitlab.files.text import plain
 
-_SETTING = re.compile(r"(?:^|,) *(skip|sheet) *=([^,]*)", re.IGNORECASE)
+_SETTING = re.compile(r"(?:^|,) *(skip|sheet|decimal|names) *=([^,]*)", re.IGNORECASE)
+_MARKS = {"point": ".", "comma": ","}
 
 
 class Choice(NamedTuple):
@@ -16,19 +17,30 @@ class Choice(NamedTuple):
     skipped: list[slice]  # of the lines' numbers
     sheet: str | None
     matrix: bool  # so that 1,0 is two numbers
+    decimal: str | None = None  # the decimal mark
+    has_names: bool = True  # whether labels and headers name the rows and the columns
 
     @classmethod
     def parse(cls, text: str, matrix: bool) -> "Choice":
-        skipped, sheet = [], None
+        choice = cls(_SETTING.sub("", text).strip(", "), [], None, matrix)
         for key, value in _SETTING.findall(text):
-            if key.lower() == "sheet":
-                sheet = value.strip()
-            elif lines := re.fullmatch(r"([1-9]\d*)\.\.(\d*)|(\d+)", value.strip()):
+            key, word = key.lower(), value.strip().lower()
+            if key == "sheet":
+                choice = choice._replace(sheet=value.strip())
+            elif key == "decimal":
+                if word not in _MARKS:
+                    raise UserError(f"has no decimal={word}: write decimal=comma or decimal=point")
+                choice = choice._replace(decimal=_MARKS[word])
+            elif key == "names":
+                if word != "none":
+                    raise UserError(f"has no names={word}: write names=none, or leave it out")
+                choice = choice._replace(has_names=False)
+            elif lines := re.fullmatch(r"([1-9]\d*)\.\.(\d*)|(\d+)", word):
                 last = lines[2] or lines[3]
-                skipped.append(slice(int(lines[1] or 1), int(last) + 1 if last else None))
+                choice.skipped.append(slice(int(lines[1] or 1), int(last) + 1 if last else None))
             else:
                 raise UserError(f"cannot skip {value!r}: write skip=3 or skip=10..12 or skip=10..")
-        return cls(_SETTING.sub("", text).strip(", "), skipped, sheet, matrix)
+        return choice
 
     def among(self, block: list[int], names: dict[str, int]) -> list[int]:
         """The positions of the chosen columns. An open range ends where the block does."""

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from pursuitlab.errors import UserError
+from pursuitlab.files import totals
 from pursuitlab.files.spelling import NUMBER
 
 # A number that is mistyped or has a unit, such as 1.O5 or 2 V, but no date. It is reported.
 _ALMOST = re.compile(
     r"(?!\d+\.\d+\.\d\d)[-+]?[\d.,]+\w?[\d.]+|(\w+ |\W)?[-+]?\d+([.,]\d+ ?| )\S{0,3}"
 )
-_SUMMARY = re.compile("(grand )?total|sum|mean|average|all", re.IGNORECASE)
 
 
 class Row:
@@ -81,7 +81,8 @@ def _doubts(block: list[Row], touching: list[Row], core: list[int]) -> Iterator[
             yield f"if line {row.line} is a row of data, mend it"
     alike = {row.label for row in block[1:-1]} if core[0] and len(block) > 3 else set()
     for row, skip in ((block[0], block[0].line), (block[-1], f"{block[-1].line}..")):
-        if _SUMMARY.fullmatch(row[0]) or (len(alike) == 1 and row.label not in alike):
+        is_total = any(map(totals.LABEL.fullmatch, row.cells[: core[0]]))
+        if is_total or (len(alike) == 1 and row.label not in alike):
             yield f"if line {row.line} is a title or a total, choose `skip={skip}`"
 
 
@@ -109,7 +110,10 @@ def _is_faulty_row(row: Row, inner: Row, core: list[int]) -> bool:
 def _columns(rows: list[Row]) -> list[int]:
     """Neighbours stand or fall together, so that a column with gaps is reported, not dropped."""
     counts = Counter(j for row in rows for j in row.numbers)
-    enough, kept = 0.75 * max(counts.values()), list[int]()
+    for j in [j for j, count in counts.items() if count < len(rows) / 2]:
+        if all(row[j].lower() == "na" if j in row.numbers else row[j] for row in rows):
+            del counts[j]  # among names, Na is sodium and no missing value
+    enough, kept = 0.75 * max(counts.values(), default=0), list[int]()
     for _, run in groupby(range(max(len(row.cells) for row in rows)), counts.__contains__):
         columns = list(run)
         if any(counts[j] > enough for j in columns):

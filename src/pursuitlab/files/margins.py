@@ -5,15 +5,20 @@ Each guess leaves a doubt on the frame, which tells the user how to choose other
 
 import re
 from collections import defaultdict
-from itertools import dropwhile, pairwise, product
+from itertools import accumulate, dropwhile, pairwise, product
+from typing import Any
 
 import numpy as np
 
 from pursuitlab.errors import UserError
+from pursuitlab.files import totals
+from pursuitlab.files.account import spans
 from pursuitlab.files.frame import Frame, Row
 from pursuitlab.files.spelling import NUMBER
+from pursuitlab.names import Level, Names, counts
 
 LONG = 4  # so many cells are not 0, 1, 2, 3 by chance
+MOST_LEVELS = 3  # columns of numbers that may name the rows
 _NAME = re.compile(r"[^\W\d]\S*|\d+")
 _INDEX = re.compile(r"|Unnamed: \d+(\.\d+)?|index|level_\d")  # the names that pandas gives one
 
@@ -107,6 +112,81 @@ def has_row_numbers(frame: Frame, columns: list[int], values: np.ndarray) -> boo
     if (len(values) >= LONG or _counts(cells)) and abs(np.sign(steps).sum()) == len(steps) > 0:
         frame.doubts.append(f"if column {left} is an index, such as times, choose `{right}..`")
     return False
+
+
+def doubt_totals(
+    frame: Frame, columns: list[int], header: list[list[str]], array: np.ndarray
+) -> None:
+    """Tell of a first or last row or column of `array` that may hold the totals of the others."""
+    first, last = frame.rows[0].line, frame.rows[-1].line
+    for line, skip, total, parts in (
+        (last, f"{last}..", array[-1], array[:-1]),
+        (first, f"{first}", array[0], array[1:]),
+    ):
+        is_told = any(f"`skip={skip}`" in doubt and "total" in doubt for doubt in frame.doubts)
+        if not is_told and totals.is_sum(total, parts):
+            doubt = f"line {line} is the sum of the others: if it is a total, choose `skip={skip}`"
+            frame.doubts.append(doubt)
+            break
+    if len(columns) < 3:
+        return
+    for at, others in ((-1, slice(None, -1)), (0, slice(1, None))):
+        total, parts = array[:, at], array[:, others].T
+        is_titled = any(
+            totals.LABEL.fullmatch(cells[columns[at]]) for cells in _over(header, columns)
+        )
+        # The first column may hold times, which are not added.
+        if is_titled or totals.is_sum(total, parts) or (at and totals.is_sum(total, parts[1:])):
+            rest = spans(columns[others], "..").replace(" ", "")
+            frame.doubts.append(
+                f"if column {columns[at]} is a total of the others, choose `{rest}`"
+            )
+            break
+
+
+def label_columns(frame: Frame, columns: list[int]) -> list[int]:
+    """Those that may name the rows: all of words, and the first few of numbers."""
+    width = max(frame.columns[0], min(len(row.cells) for row in frame.rows))
+    words = [j for j in range(width) if j not in frame.columns and j not in columns]
+    numbers = [j for j in frame.columns[:MOST_LEVELS] if j < min(columns)]
+    return sorted(words + numbers)
+
+
+def row_names(frame: Frame, header: list[list[str]], labels: dict[int, Any]) -> Names:
+    """From the cells of the columns that may name the rows, by their positions."""
+    first_data = data_columns(frame, header)[0]
+    levels = []
+    for j, cells in labels.items():
+        title = header[-1][j] if header and j < len(header[-1]) else ""
+        title = "" if _INDEX.fullmatch(title) else title
+        if not title and counts(cells):
+            levels.append(Level(cells, kind="default"))
+        elif j >= first_data and not (title and j == first_data and counts(cells)):
+            levels.append(Level(cells, title, "unsure"))
+        elif any(cell != "" for cell in cells):
+            levels.append(Level(_unmerged(cells) if j + 1 < first_data else cells, title))
+    return tuple(levels)
+
+
+def column_names(columns: list[int], header: list[list[str]]) -> Names:
+    """A level for each line of the header that has a cell over most of the columns."""
+    levels = []
+    for cells in _over(header, columns):
+        labels = [cells[j].lstrip("#% " * (j == 0)) for j in columns]
+        if counts(labels):
+            levels.append(Level(labels, kind="default"))
+        elif sum(map(bool, labels)) > len(labels) / 2:
+            levels.append(Level(labels))
+    return tuple(levels)
+
+
+def _over(header: list[list[str]], columns: list[int]) -> list[list[str]]:
+    return [cells for cells in header if len(cells) > max(columns)]
+
+
+def _unmerged(cells: Any) -> list[Any]:
+    """Spreadsheets give an outer label only once, in the first of its rows."""
+    return list(accumulate(cells, lambda above, cell: above if cell == "" else cell))
 
 
 def _counts(cells: list[str], *starts: int) -> bool:

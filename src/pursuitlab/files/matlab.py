@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pursuitlab.errors import UserError
 from pursuitlab.files.stored import Contents, Stored
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -70,7 +71,7 @@ def hdf5(path: Path) -> Contents:
         found = dict(walk(file, ""))
     if not found:
         # Other programs' HDF5 does not say whether rows or columns come first.
-        raise ValueError("it is HDF5, but holds no MATLAB array: save it with -v7 or as .npy")
+        raise UserError("is HDF5, but holds no MATLAB array: save it with -v7 or as .npy")
     return found
 
 

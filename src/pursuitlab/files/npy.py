@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from pursuitlab.errors import UserError
+from pursuitlab.files.foreign import remedy_for_archive
 from pursuitlab.files.stored import WHOLE, Contents, Stored
 
 
@@ -31,8 +32,8 @@ def archive(path: Path) -> Contents:
             for name in members.namelist()
             if name.endswith(".npy")
         }
-    if not headers:
-        raise UserError("is an archive or a document: unpack it, or save it as .xlsx or CSV")
+        if not headers:
+            raise UserError(remedy_for_archive(members.namelist()))
     if {"format", "shape", "data"} < set(headers) and headers["format"][1].kind in "SU":
         from scipy.sparse import load_npz
 

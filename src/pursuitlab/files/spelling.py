@@ -1,9 +1,6 @@
 """Numbers as they are spelled in tables: 1.5, 1,5, 1.234,5, 1.5D3, 1+2i and (1+2j)."""
 
 import re
-from collections.abc import Iterable
-
-from pursuitlab.errors import UserError
 
 # Fortran leaves the E out before an exponent of three digits.
 BARE_EXPONENT = re.compile(r"(\.\d+)(?=[-+]\d{3}(?!\S))")
@@ -15,34 +12,11 @@ NUMBER = re.compile(
     r"|[-+][ij]|[-+]?\d*\.\d+[-+]\d{3}|n/?a|<na>|null|\?|#[a-z/0]+[!?]|#n/a|#nv",
     re.IGNORECASE,
 )
-_GROUPED = {
+# Numbers with a thousands separator, by their decimal mark.
+GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
-
-
-def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str, declared: bool) -> str:
-    """A comma if some cell can be read in no other way, and otherwise a point."""
-    doubtful, points = None, False
-    for line, cells in rows:
-        if "," not in (joined := "".join(cells)):
-            points = points or "." in joined
-            continue
-        for cell in filter(NUMBER.fullmatch, cells):
-            if "," in cell and not _GROUPED["."].fullmatch(cell):
-                return ","
-            points = points or "." in cell or cell.count(",") > 1
-            doubtful = doubtful or ("," in cell and (line, cell))
-    if not doubtful or points:
-        return "."
-    if separator == ";":  # which spreadsheets write where the comma is the decimal mark
-        return ","
-    if declared and separator == ",":
-        return "."
-    raise UserError(
-        f"has {doubtful[1]} on line {doubtful[0]}, whose comma may mark decimals or thousands: "
-        "save it with decimal points and no thousands separator"
-    )
 
 
 def is_number(cell: str, mark: str) -> bool:
@@ -57,7 +31,7 @@ def to_number(cell: str, mark: str) -> float | complex:
     """Raises ValueError if the cell is no number with this decimal mark."""
     cell = {"true": "1", "false": "0"}.get(cell.lower(), cell.lower())
     other = "," if mark == "." else "."
-    if _GROUPED[mark].fullmatch(cell):
+    if GROUPED[mark].fullmatch(cell):
         cell = re.sub(f"[{other}' ]", "", cell)
     if other in cell or "_" in cell:
         raise ValueError(cell)

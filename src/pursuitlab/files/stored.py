@@ -1,7 +1,9 @@
-"""What a reader returns: the arrays of numbers in a file, by name, not yet loaded."""
+"""What readers return: the arrays in a file, not yet loaded, and a loaded one with its names."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+
+from pursuitlab.names import Names
 
 WHOLE = ""  # the name of an array that has none; it comes first
 
@@ -13,6 +15,16 @@ class Stored(NamedTuple):
 
 
 Contents = dict[str, Stored]
+
+
+class Named(NamedTuple):
+    """An array from a file, with the names that a table gives its rows and columns."""
+
+    array: Any
+    rows: Names = ()
+    columns: Names = ()
+    # Whether an earlier release may have read other values, so that its trials must not be reused.
+    is_read_anew: bool = False
 
 
 def some(items: Sequence[Any], most: int) -> str:

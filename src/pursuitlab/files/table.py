@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -20,15 +20,18 @@ from pursuitlab.errors import UserError
 from pursuitlab.files import margins
 from pursuitlab.files.account import account, quoted, spans
 from pursuitlab.files.choice import Choice
+from pursuitlab.files.decimal_mark import Mark, decimal_mark, settled_mark
 from pursuitlab.files.frame import Frame, Row, find_frame
 from pursuitlab.files.separator import find_separator
-from pursuitlab.files.spelling import decimal_mark, to_number
+from pursuitlab.files.spelling import is_number, to_number
 from pursuitlab.files.text import Lines
 
 END_LINES, END_LETTERS = 6, 8000  # at least so much of each end is looked at
 PIECE = 100_000  # lines
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)  # Excel's way to name the separator
+# Points that may mark thousands, that surely do, and that surely do not.
+_POINTS = rb"\.\d{3}(?!\d)", rb"\.\d{3}[.,]\d", rb"\.(?!\d{3}(?!\d))"
 _IMAGINARY = r"(?=[\d.,]+(?:[eE][-+]?\d+)?(?:[ij]|im)\b)"
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) +([-+]) +{_IMAGINARY}")
 # "1 -2i" may be two numbers, but not in a file that has "1 +2i", as dlmwrite pads it.
@@ -56,12 +59,36 @@ class Table:
         else:
             self.columns = margins.data_columns(frame, header)
         self.whole = not choice.columns
+        self.decimal = choice.decimal
         self.passed: list[int] = []  # the empty lines and the comments inside the block
+        # The cells of the columns that may name the rows, by their positions.
+        self.labels: dict[int, Any] = {j: [] for j in margins.label_columns(frame, self.columns)}
         starts = range(self.first, self.last + 1, PIECE)
         self.array = np.concatenate([self._piece(start) for start in starts])
-        if self.whole and margins.has_row_numbers(frame, self.columns, self.array[:, 0]):
-            self.columns, self.array = self.columns[1:], self.array[:, 1:]
+        mark = self._mark_of_sample
+        self.has_points_for_thousands = mark.sign == "," and any(
+            "." in row[j] for row in self._sample for j in self.columns
+        )
+        if mark.doubt:
+            frame.doubts.append(mark.doubt)
+        self._take_first_column(header)
+        margins.doubt_totals(frame, self.columns, header, self.array)
+        self.row_names = margins.row_names(frame, header, self.labels)
+        self.column_names = margins.column_names(self.columns, header)
+        if not choice.has_names:
+            self.row_names = self.column_names = ()
         self.account = account(frame, self.columns, header, lines, self.passed)
+
+    def _take_first_column(self, header: list[list[str]]) -> None:
+        """Row numbers are no data. A column with a title, such as times, may be data and names."""
+        if not self.whole or len(self.columns) == 1:
+            return
+        first, values = self.columns[0], self.array[:, 0]
+        are_row_numbers = margins.has_row_numbers(self.frame, self.columns, values)
+        if are_row_numbers:
+            self.columns, self.array = self.columns[1:], self.array[:, 1:]
+        if are_row_numbers or header:
+            self.labels[first] = values.real.copy()
 
     @property
     def is_bare(self) -> bool:
@@ -123,13 +150,25 @@ class Table:
     def _is_padded(self) -> bool:
         return bool(_PADDED_PLUS.search(self.lines.data[: 10**5].decode(errors="ignore")))
 
-    def _mark(self, rows: list[Row]) -> str:
-        cells = ((row.line, [row[j] for j in self.columns]) for row in rows)
-        return decimal_mark(cells, self.separator, bool(self.declared))
+    def _mark(self, rows: list[Row]) -> Mark:
+        if self.decimal:
+            return Mark(self.decimal)
+        return decimal_mark(rows, self.columns, self.separator, bool(self.declared))
 
     @cached_property
-    def _mark_at_ends(self) -> str:
-        return self._mark(self.frame.rows)
+    def _mark_of_sample(self) -> Mark:
+        return self._mark(self._sample)
+
+    @cached_property
+    def _sample(self) -> list[Row]:
+        """The rows that tell the decimal mark. Where a long table's ends do not, others may."""
+        rows = self.frame.rows
+        if not self.is_long or settled_mark(rows, self.columns):
+            return rows
+        inside = self.first, self.last + 1
+        numbers = {n for own in _POINTS for n in islice(self.lines.having(own, *inside), END_LINES)}
+        others = self._rows(sorted(numbers), self.lines)
+        return rows + [row for row in others if not row.is_comment(self.frame.columns)]
 
     def _piece(self, start: int) -> np.ndarray:
         stop = min(start + PIECE, self.last + 1)
@@ -142,7 +181,9 @@ class Table:
         rows = self._rows(range(start, stop), self.lines) if self.is_long else self.frame.rows
         rows = [r for r in rows if start <= r.line < stop and not r.is_comment(self.frame.columns)]
         self.passed += sorted(set(range(start, stop)) - {row.line for row in rows})
-        mark = self._mark(self.frame.rows + (rows if self.is_long else []))
+        mark = (self._mark(self._sample + rows) if self.is_long else self._mark_of_sample).sign
+        for j, labels in self.labels.items():
+            labels += [_label(row[j], mark) for row in rows]
         return np.array([self._numbers(row, mark) for row in rows]).reshape(-1, len(self.columns))
 
     def _by_pandas(self, text: bytes, count: int) -> np.ndarray:
@@ -153,17 +194,23 @@ class Table:
         if re.match(r"2\.|3\.0", pd.__version__):  # these would lose a number's last digit
             options["float_precision"] = "round_trip"
         separator = r"\s+" if self.separator == " " else self.separator
-        cells = pd.read_csv(io.BytesIO(text), sep=separator, decimal=self._mark_at_ends, **options)
+        options["decimal"] = self._mark_of_sample.sign
+        # Words stay as they are written, even NA.
+        options["converters"] = {j: str.strip for j in self.labels if j not in self.frame.columns}
+        cells = pd.read_csv(io.BytesIO(text), sep=separator, **options)
         array: np.ndarray = cells.iloc[:, self.columns].to_numpy()
         beside = cells.iloc[:, self.frame.columns[-1] + 1 :].iloc[:, :1].select_dtypes("number")
         amiss = len(array) != count or beside.count().any() or b"\0" in text
         if amiss or array.dtype.kind not in "if" or np.isnan(array).any():
             raise ValueError
+        found = {j: cells.iloc[:, j].tolist() for j in self.labels}
+        for j, labels in found.items():
+            self.labels[j] += labels
         return array.astype(float, copy=False)
 
     def _numbers(self, row: Row, mark: str) -> Any:
         beside = self.frame.columns[-1] + 1
-        if self.whole and beside in row.numbers:
+        if self.whole and beside in row.numbers and row[beside].lower() != "na":
             raise UserError(f"has more numbers on line {row.line} than on the others: mend it")
         cells = [row[j] for j in self.columns]
         if mark == "." and row.numbers.issuperset(self.columns):
@@ -181,6 +228,8 @@ class Table:
         return values
 
     def _remedy(self, row: Row, column: int, mark: str) -> str:
+        if self.decimal and is_number(row[column], "," if mark == "." else "."):
+            return "that does not fit the decimal mark that you chose"
         if mark == "," and "." in row[column] and column in row.numbers:
             return "other cells have a decimal comma, so use one mark throughout"
         n, early = row.line, row.line - self.first <= self.last - row.line
@@ -189,3 +238,8 @@ class Table:
         if others := spans([j for j in self.columns if j != column], "..").replace(" ", ""):
             remedy += f", or choose `{others}` to leave out the column"
         return remedy
+
+
+def _label(cell: str, mark: str) -> Any:
+    """So that 400,5 in one file names the same row as 400.5 in another."""
+    return to_number(cell, mark) if mark == "," and "," in cell and is_number(cell, mark) else cell

@@ -64,6 +64,15 @@ class Lines:
     def empty(self, start: int, stop: int) -> list[int]:
         return [start + int(n) for n in np.flatnonzero(~self.filled[start - 1 : stop - 1])]
 
+    def having(self, pattern: bytes, start: int, stop: int) -> Iterator[int]:
+        """The numbers of the lines from `start` to before `stop` in which a pattern is found."""
+        search = re.compile(pattern).search
+        at, end = self.ends[start - 1] + 1, self.ends[stop - 1]
+        while found := search(self.data, at, end):
+            number = int(np.searchsorted(self.ends, found.start()))
+            yield number
+            at = self.ends[number] + 1
+
     def used(self) -> range:
         """From the first line that is not empty to the last."""
         return range(1 + int(self.filled.argmax()), 1 + len(self) - int(self.filled[::-1].argmax()))
@@ -72,6 +81,11 @@ class Lines:
 def read_start(path: Path) -> str:
     with path.open("rb") as file:
         return _as_utf8(file.read(_START)).decode().replace("\r", "\n")
+
+
+def is_binary(start: str) -> bool:
+    """Instruments pad their text with NULs, so it takes other control codes to tell."""
+    return len(re.findall("[\1-\10\16-\31]", start)) > len(start) / 100
 
 
 def read_lines(path: Path, opener: Callable[..., Any] = open) -> Lines:

@@ -7,7 +7,7 @@ the problem and that pair. Draws that are no trials have a negative t.
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
@@ -16,13 +16,14 @@ import numpy as np
 from numpy.random import Generator
 
 from pursuitlab.errors import UserError
+from pursuitlab.problems import matrix_file
 from pursuitlab.problems.block import BLOCK, Block, batches, largest, support_sizes
 from pursuitlab.problems.functions import Fault, running
 from pursuitlab.problems.kinds import KINDS, MATRICES, NOISES, SIGNALS
 from pursuitlab.problems.matrices import Matrix, atom_energy, lent, once_a_matrix, products
 from pursuitlab.problems.matrix_file import load_matrix, load_signals
 from pursuitlab.problems.returned import as_array, as_matrix, as_trial
-from pursuitlab.problems.source import GAUSSIAN, Source, handed_over
+from pursuitlab.problems.source import GAUSSIAN, Source, files_in, handed_over
 from pursuitlab.solvers.arrays import padded_supports
 
 REVISION = 1  # raised with any change of the draws, so that old shards are not reused
@@ -229,7 +230,13 @@ class Problem:
 
     def file_signals(self) -> np.ndarray:
         assert self.signal.file
-        return load_signals(self.signal.file, self.signal.variable, self.N)
+        return load_signals(self.signal.file, self.signal.variable, self.N, self.matrix.place)
+
+    def is_read_anew(self, options: Mapping[str, Any]) -> bool:
+        """Whether an earlier release may have read other values from its files, or from those
+        that the options of one of our algorithms name."""
+        labels = [str(file.path) for file in files_in(options)]
+        return matrix_file.is_read_anew(self.matrix.place, self.signal.place, self.N, *labels)
 
     def _supports(self, rng: Generator) -> np.ndarray:
         """Those of a whole block."""
@@ -298,7 +305,7 @@ matrix_of = lru_cache(maxsize=1)(Problem.draw_matrix)
 
 def forget() -> None:
     """All that is remembered of what users' functions and files gave."""
-    for clear in (_outlines.clear, _pilot.cache_clear, matrix_of.cache_clear):
+    for clear in (_outlines.clear, _pilot.cache_clear, matrix_of.cache_clear, matrix_file.forget):
         clear()
 
 

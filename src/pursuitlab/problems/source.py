@@ -54,6 +54,11 @@ class Source:
         return " ".join([self.kind, *map(plain, self.options.values())])
 
     @property
+    def place(self) -> tuple[str, str | None] | None:
+        """Its file and its variable, if it is a file."""
+        return (self.file, self.variable) if self.file else None
+
+    @property
     def written(self) -> str | dict[str, Any]:
         """As a study would give it."""
         if self.file:

@@ -149,6 +149,7 @@ def recover(
     from pursuitlab.solvers.driver import Run
 
     started = time.process_time()
+    options = inputs.with_ordered_labels(A, options)
     A, y = inputs.checked(A, y)
     M, N = A.shape
     algorithm = str(algorithm).lower()

@@ -120,14 +120,15 @@ def _check_on(problem: Problem, method: Method) -> None:
                 raise UserError(f'{key}: it is `known` only if a `problem` returns "{key}"')
         elif record and key in record.options and value not in (None, KNOWN):
             with under(key):
-                _check_labels(value, problem.N, record.options[key].check is LABELS.check)
+                _check_labels(value, problem, record.options[key].check is LABELS.check)
 
 
-def _check_labels(value: Any, N: int, takes_labels: bool) -> None:
+def _check_labels(value: Any, problem: Problem, takes_labels: bool) -> None:
+    N = problem.N
     if isinstance(value, File):
         if not takes_labels:
             raise UserError(f"it takes no file, such as {value}")
-        load_labels(str(value.path), N)
+        load_labels(str(value.path), N, problem.matrix.place)
     elif takes_labels and isinstance(value, list) and len(value) != N:
         raise UserError(f"it needs a label for each of the {N} atoms, but has {len(value)}")
     elif takes_labels and isinstance(value, int) and N % value:

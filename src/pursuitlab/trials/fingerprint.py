@@ -19,7 +19,7 @@ from pursuitlab.problems.block import support_sizes
 from pursuitlab.problems.code import split
 from pursuitlab.problems.functions import unload
 from pursuitlab.problems.kinds import KINDS
-from pursuitlab.problems.matrix_file import load_labels, load_matrix, load_signals
+from pursuitlab.problems.matrix_file import load_signals
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File, Source, files_in
 from pursuitlab.problems.watch import WATCH, content, short_digest
@@ -102,6 +102,7 @@ def recipe(problem: Problem, method: Method) -> dict[str, Any]:
         "problem": problem.own and _source(problem.own),
         "metrics": {metric.name: _source(metric.source) for metric in problem.metrics},
         "numbers": problem.signal.file and _numbers(problem.signal, problem.N),
+        "read anew": problem.is_read_anew({} if method.function else method.options),
         "supports": "all nonzero values" * bool(problem.signal.file and _has_more(problem)),
     }
     drawn_by = "function" if problem.own or problem.random_count else problem.signal.kind
@@ -137,8 +138,7 @@ def forget_files() -> None:
     """Look at the user's files afresh. A job does so once, but a notebook outlives an edit."""
     if WATCH.active:  # a function of theirs is asking, and its modules must stay
         return
-    loaders = load_labels, load_matrix, load_signals
-    for cached in (file_digest, _stored, _has_more, _numbers, *loaders):
+    for cached in (file_digest, _stored, _has_more, _numbers):
         cached.cache_clear()
     for module in (drawing, editions, own_methods):
         module.forget()

@@ -21,7 +21,7 @@ def given(problem: Problem, method: Method, A: Matrix, block: Block) -> tuple[An
         if key in known and key in block.facts:
             options[key] = block.facts[key]
         elif isinstance(value, File) and not method.function:
-            options[key] = load_labels(str(value.path), problem.N)
+            options[key] = load_labels(str(value.path), problem.N, problem.matrix.place)
     for key in known:
         if key in FOLLOW_NOISE and key not in block.facts:
             options[key] = _from_noise(key, method, options, A, block)
