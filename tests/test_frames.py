@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -32,6 +33,7 @@ def solved(rows_of_A, rows_of_y, order=slice(None)):
 SAME_NAMES = {
     "words": (NAMES, NAMES),
     "spaces and case": (NAMES, [f" S{n} " for n in range(M)]),
+    "accents": (["\u00e9", *NAMES[1:]], ["e\u0301", *NAMES[1:]]),
     "only case tells apart": (["Aa", "AA", *NAMES[2:]],) * 2,
     "filtered": (np.arange(M) * 3,) * 2,
     "from 1": (pd.RangeIndex(1, M + 1),) * 2,
@@ -153,6 +155,7 @@ def test_singles_stay_singles(dtype):
         (FRAME.assign(day=DAYS), "column 'day' of A must hold numbers"),
         (FRAME.assign(x2=[1, None] * 10), r"missing value \(NaN\) in column 'x2', at row 1"),
         (FRAME.assign(x2=pd.array([1, None] * 10, "Int64")), "in column 'x2', at row 1"),
+        (pa.table(FRAME.assign(x2=[1, None] * 10)), "missing value .* in column 'x2'"),
         (FRAME.assign(x2=None).to_numpy(), "column 2 of A must hold numbers, but it has None"),
     ],
 )

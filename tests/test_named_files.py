@@ -20,7 +20,7 @@ from pursuitlab.trials.given import given
 
 RNG = np.random.default_rng(0)
 M, N = 20, 8
-NAMES = ["NA", *(f"s{n}" for n in range(1, M))]
+NAMES = ["Na", "None", *(f"s{n}" for n in range(2, M))]
 A = pd.DataFrame(RNG.standard_normal((M, N)), NAMES).add_prefix("a")
 X = pd.Series([0, 0, 0, 2.0, 0, -1, 0, 0], A.columns, name="x")
 Y = (A @ X).rename("y")
@@ -44,7 +44,7 @@ def solve(scratch, monkeypatch, capsys):
 
 WRITERS = {
     "y.csv": lambda y: y.to_csv("y.csv"),
-    "y.tsv": lambda y: y.rename(str.upper).to_csv("y.tsv", sep="\t", decimal=",", header=False),
+    "y.tsv": lambda y: y.rename({"s2": "S2"}).to_csv("y.tsv", sep="\t", decimal=",", header=False),
     "y.txt": lambda y: y.to_csv("y.txt", sep=" ", index_label=False, quoting=2),  # as R does
     "y.xlsx": lambda y: y.to_excel("y.xlsx"),
     "row.csv": lambda y: y.to_frame().T.to_csv("row.csv", index=False),
@@ -136,6 +136,15 @@ def test_labels_are_put_in_the_order_of_the_columns_of_a(solve, groups):
         x, said = solve(f"A.csv y.csv -K 1 --groups {name}")
         assert_allclose(x, X, atol=1e-12)
         assert ("matched by name" in said) == (name != "numbered.csv")
+
+
+def test_words_may_stand_below_a_title_and_before_the_names(solve):
+    lines = [f"set {'uvwx'[group]};{atom}" for atom, group in GROUPS[::-1].items()]
+    Path("sets.csv").write_text("\n".join(["Sets of atoms", "set;atom", *lines]))
+    assert_allclose(solve("A.csv y.csv -K 1 --groups sets.csv")[0], X, atol=1e-12)
+    Path("sets.csv").write_text("\n".join(["set;atom", "u;b", *lines]))
+    with pytest.raises(SystemExit, match="nor a word for each of the 8 atoms"):
+        solve("A.csv y.csv -K 1 --groups sets.csv")
 
 
 def test_a_study_matches_its_signals_to_the_columns_of_its_matrix(scratch):

@@ -469,6 +469,7 @@ def test_a_strict_workbook_is_read(tmp_path):
         ("1.200,45.000\n0.125,3.000", None, [1.2, 45, 0.125, 3]),
         ("1.200\n1234.567", None, [1.2, 1234.567]),
         ("1.200\n850", "decimal=comma", [1200, 850]),
+        ("1.200,5\n850,25", "decimal=comma", [1200.5, 850.25]),
         ("1.200\n850", "decimal=point", [1.2, 850]),
         ("1,200\t3\n850\t4", "decimal=point", [1200, 3, 850, 4]),
     ],
@@ -501,6 +502,7 @@ def test_points_far_inside_a_long_table_count_too(read):
         read("\n".join([*ends, "1.200;3", *ends]))
     assert read("\n".join([*ends, "1.200;3", *ends]), "decimal=comma")[0].max() == 1200
     assert read("\n".join([*ends, "1.200;3", "5;1.234.567", *ends]))[0][3000, 0] == 1200
+    assert read("\n".join([*ends, "1.200;3", "5;0,5", *ends]))[0][3000, 0] == 1200
     assert read("\n".join([*ends, "1.200;3", "5;0.5", *ends]))[0][3000, 0] == 1.2
 
 

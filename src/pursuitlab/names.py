@@ -4,6 +4,7 @@ Files and data frames both come here, so that they follow the same rules.
 """
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -82,6 +83,8 @@ def pair(
     """
     if not ours or not theirs:
         return Pairing()
+    if [list(level.labels) for level in ours] == [list(level.labels) for level in theirs]:
+        return Pairing()  # the usual case, which must be quick
     shared = _shared_levels(ours, theirs)
     if not shared:
         return Pairing(note=_doubt_of_position(ours, theirs, sides, remedy))
@@ -210,7 +213,7 @@ def _meaning(text: str) -> Hashable:
     if re.match(r"\d{4}-\d\d-\d\d", text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)
-    return text.casefold()
+    return unicodedata.normalize("NFKC", text).casefold()  # macOS writes an accent apart
 
 
 def _unrounded(keys: list[Any], like: list[Any]) -> list[Hashable]:

@@ -50,7 +50,7 @@ def settled_mark(rows: list[Row], columns: list[int]) -> str | None:
     """The mark, if some cell can be read in no other way. A decimal comma comes first."""
     signs = set()
     for row in rows:
-        if "." in signs and "," not in row.text:
+        if "." in signs and "," not in "".join(row.cells):
             continue
         for cell in (row[j] for j in columns):
             if ("," not in cell and "." not in cell) or EITHER.fullmatch(cell):

@@ -14,6 +14,7 @@ from pursuitlab.errors import UserError
 from pursuitlab.files import totals
 from pursuitlab.files.spelling import NUMBER
 
+NO_NUMBERS = "holds no row of numbers"
 # A number that is mistyped or has a unit, such as 1.O5 or 2 V, but no date. It is reported.
 _ALMOST = re.compile(
     r"(?!\d+\.\d+\.\d\d)[-+]?[\d.,]+\w?[\d.]+|(\w+ |\W)?[-+]?\d+([.,]\d+ ?| )\S{0,3}"
@@ -63,7 +64,7 @@ def find_frame(rows: list[Row]) -> Frame:
     rows = [row for row in rows if core and not row.is_comment(core)]
     filled = [len(row.numbers.intersection(core)) for row in rows]
     if not any(filled):
-        raise UserError("holds no row of numbers")
+        raise UserError(NO_NUMBERS)
     first, stop = filled.index(max(filled)), len(rows) - filled[::-1].index(max(filled))
     first += _count_settings(rows[first:stop], core)
     while first and _is_faulty_row(rows[first - 1], rows[first], core):
@@ -110,10 +111,7 @@ def _is_faulty_row(row: Row, inner: Row, core: list[int]) -> bool:
 def _columns(rows: list[Row]) -> list[int]:
     """Neighbours stand or fall together, so that a column with gaps is reported, not dropped."""
     counts = Counter(j for row in rows for j in row.numbers)
-    for j in [j for j, count in counts.items() if count < len(rows) / 2]:
-        if all(row[j].lower() == "na" if j in row.numbers else row[j] for row in rows):
-            del counts[j]  # among names, Na is sodium and no missing value
-    enough, kept = 0.75 * max(counts.values(), default=0), list[int]()
+    enough, kept = 0.75 * max(counts.values()), list[int]()
     for _, run in groupby(range(max(len(row.cells) for row in rows)), counts.__contains__):
         columns = list(run)
         if any(counts[j] > enough for j in columns):

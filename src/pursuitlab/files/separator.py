@@ -13,8 +13,11 @@ _TWO_NAMES = r"[^,]*,(\S[^,]*)?"
 _LABEL = re.compile(r"[^\W\d][^\t;|]*")
 
 
-def find_separator(lines: dict[int, str], matrix: bool) -> str:
-    """From some lines, by their numbers. A `matrix` is taken to have more columns than one."""
+def find_separator(lines: dict[int, str], matrix: bool, decimal: str | None) -> str:
+    """From some lines, by their numbers, and the `decimal` mark if the user chose one.
+
+    A `matrix` is taken to have more columns than one.
+    """
     bare = {n: re.sub(r'"[^"]*"', "0.0", line[:200]).strip(" ") for n, line in lines.items()}
     best: dict[int, set[str]] = {}
     votes: Counter[frozenset[str]] = Counter()
@@ -35,9 +38,9 @@ def find_separator(lines: dict[int, str], matrix: bool) -> str:
         first = min(either)
         above = [line for n, line in bare.items() if n < first and line]
         # No whole number is written as 05 or -0, and no row lacks a column.
-        if any(re.search(r"^-0,|,0\d|^[-+]?\d+$", bare[n]) for n in best):
+        if decimal == "," or any(re.search(r"^-0,|,0\d|^[-+]?\d+$", bare[n]) for n in best):
             tied.remove(",")
-        elif (matrix and ";" in tied) or (above and re.fullmatch(_TWO_NAMES, above[-1])):
+        elif decimal or (matrix and ";" in tied) or (above and re.fullmatch(_TWO_NAMES, above[-1])):
             return ","
         else:
             raise UserError(

@@ -6,10 +6,11 @@ import re
 BARE_EXPONENT = re.compile(r"(\.\d+)(?=[-+]\d{3}(?!\S))")
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d*)?)"
 _REAL = rf"(?:{_DIGITS}(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
-# What stands in a number's place, and so makes a row no header. A missing value does.
+# What stands in a number's place, and so makes a row no header. A missing value does, but Na
+# is sodium.
 NUMBER = re.compile(
     rf"\(?[-+]?{_REAL}(?:[ij]|im| *[-+] *-?{_REAL}?(?:[ij]|im)| ?%)?\)?|true|false"
-    r"|[-+][ij]|[-+]?\d*\.\d+[-+]\d{3}|n/?a|<na>|null|\?|#[a-z/0]+[!?]|#n/a|#nv",
+    r"|[-+][ij]|[-+]?\d*\.\d+[-+]\d{3}|(?!(?-i:Na))n/?a|<na>|null|\?|#[a-z/0]+[!?]|#n/a|#nv",
     re.IGNORECASE,
 )
 # Numbers with a thousands separator, by their decimal mark.

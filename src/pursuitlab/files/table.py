@@ -30,8 +30,8 @@ END_LINES, END_LETTERS = 6, 8000  # at least so much of each end is looked at
 PIECE = 100_000  # lines
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)  # Excel's way to name the separator
-# Points that may mark thousands, that surely do, and that surely do not.
-_POINTS = rb"\.\d{3}(?!\d)", rb"\.\d{3}[.,]\d", rb"\.(?!\d{3}(?!\d))"
+# A point that may mark thousands, one that surely does, and a point or comma that surely does not.
+_TELLING = rb"\.\d{3}(?!\d)", rb"\.\d{3}[.,]\d", rb"\.(?!\d{3}(?!\d))", rb",(?!\d{3}(?!\d))"
 _IMAGINARY = r"(?=[\d.,]+(?:[eE][-+]?\d+)?(?:[ij]|im)\b)"
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) +([-+]) +{_IMAGINARY}")
 # "1 -2i" may be two numbers, but not in a file that has "1 +2i", as dlmwrite pads it.
@@ -105,7 +105,7 @@ class Table:
         used = lines.used()
         spread = sorted({*used[:20], *used[:: 1 + len(used) // 50]})
         sample = {n: self._joined(lines[n][:200]) for n in spread}
-        self.separator = separator or find_separator(sample, choice.matrix)
+        self.separator = separator or find_separator(sample, choice.matrix, choice.decimal)
         letters = accumulate(len(lines[n]) for n in used)
         end = max(END_LINES, next((n for n, s in enumerate(letters) if s > END_LETTERS), len(used)))
         while len(used) > 3 * end:
@@ -165,8 +165,9 @@ class Table:
         rows = self.frame.rows
         if not self.is_long or settled_mark(rows, self.columns):
             return rows
-        inside = self.first, self.last + 1
-        numbers = {n for own in _POINTS for n in islice(self.lines.having(own, *inside), END_LINES)}
+        numbers: set[int] = set()
+        for pattern in _TELLING:
+            numbers.update(islice(self.lines.having(pattern, self.first, self.last + 1), END_LINES))
         others = self._rows(sorted(numbers), self.lines)
         return rows + [row for row in others if not row.is_comment(self.frame.columns)]
 
@@ -195,8 +196,8 @@ class Table:
             options["float_precision"] = "round_trip"
         separator = r"\s+" if self.separator == " " else self.separator
         options["decimal"] = self._mark_of_sample.sign
-        # Words stay as they are written, even NA.
-        options["converters"] = {j: str.strip for j in self.labels if j not in self.frame.columns}
+        # Labels stay as they are written, even None.
+        options |= {"keep_default_na": False, "na_values": {self.frame.columns[-1] + 1: [""]}}
         cells = pd.read_csv(io.BytesIO(text), sep=separator, **options)
         array: np.ndarray = cells.iloc[:, self.columns].to_numpy()
         beside = cells.iloc[:, self.frame.columns[-1] + 1 :].iloc[:, :1].select_dtypes("number")
@@ -210,7 +211,7 @@ class Table:
 
     def _numbers(self, row: Row, mark: str) -> Any:
         beside = self.frame.columns[-1] + 1
-        if self.whole and beside in row.numbers and row[beside].lower() != "na":
+        if self.whole and beside in row.numbers:
             raise UserError(f"has more numbers on line {row.line} than on the others: mend it")
         cells = [row[j] for j in self.columns]
         if mark == "." and row.numbers.issuperset(self.columns):

@@ -10,6 +10,7 @@ from typing import IO, Any
 from pursuitlab.errors import UserError
 from pursuitlab.files import text
 from pursuitlab.files.choice import Choice
+from pursuitlab.files.frame import NO_NUMBERS
 from pursuitlab.files.spelling import NUMBER
 from pursuitlab.files.stored import some
 from pursuitlab.files.table import Table
@@ -38,7 +39,7 @@ def table(path: Path, choice: Choice) -> Table:
         if choice.sheet is None:
             titles = [title for title, sheet in sheets.items() if _has_numbers(sheet)]
             if not titles:
-                raise UserError("holds no row of numbers")
+                raise UserError(NO_NUMBERS)
         if len(titles) != 1:
             titles = titles or list(sheets)
             raise UserError(f"has the sheets {some(titles, 20)}: choose `sheet={titles[0]}`, say")

@@ -11,6 +11,7 @@ import numpy as np
 from pursuitlab.errors import UserError
 from pursuitlab.files import MOST_ENTRIES, read_named
 from pursuitlab.files.choice import with_choice
+from pursuitlab.files.frame import NO_NUMBERS
 from pursuitlab.files.stored import Named, some
 from pursuitlab.files.words import read_words
 from pursuitlab.names import Names, pair
@@ -174,15 +175,19 @@ def read_labels(
     """A label for each atom, shape (N,): a column or row of numbers, or a text file of words."""
     words = read_words(path, N) if path.is_file() and not variable else None
     if words and words.rows:
-        tell(f"{path.name}: read {N:,} words as labels, each with the name of its atom")
+        tell(f"{path.name}: read its last {N:,} words as labels, and beside them the atoms' names")
         title = f"the labels in {path.name}"
         return _following(reference, words, title, tell, "leave only the labels in the file")
     try:
         named = read_vectors(path, variable, N, reference, tell, asking)
-    except UserError:
-        if words is None:
-            raise
-        return words
+    except UserError as error:
+        if words:
+            return words
+        if str(error).endswith(NO_NUMBERS):
+            raise UserError(
+                f"{error}, nor a word for each of the {N:,} atoms, alone or beside the atom's name"
+            ) from None
+        raise
     if named.array.shape[1] > 1:
         raise UserError(f"{path.name} holds {named.array.shape[1]} columns of labels: choose one")
     return named._replace(array=named.array[:, 0])

@@ -131,9 +131,15 @@ def _numbers(name: str, values: Any) -> np.ndarray:
         array = np.asarray(values)
     except ValueError as error:
         raise ValueError(f"{name} is not an array: {error}") from None
-    if array.dtype == object and array.ndim == 2 and array.size:
-        titles = getattr(values, "column_names", getattr(values, "columns", range(array.shape[1])))
+    if array.ndim != 2 or not array.size:
+        return _vector(name, array)
+    # The tables of pyarrow and polars have titles, and turn their missing values into NaN.
+    titles = getattr(values, "column_names", getattr(values, "columns", None))
+    if array.dtype == object:
+        titles = range(array.shape[1]) if titles is None else titles
         return _stacked(name, zip(titles, array.T, strict=True))
+    if isinstance(titles, list) and array.dtype.kind == "f" and np.isnan(array).any():
+        raise _missing(name, f"column {titles[np.isnan(array).any(axis=0).argmax()]!r}")
     return _vector(name, array)
 
 
@@ -156,7 +162,11 @@ def _refuse_missing(name: str, values: Any) -> None:
     place = f"row {_label(values, 0, row)}"
     if column:
         place = f"column {_label(values, 1, column[0])}, at {place}"
-    raise ValueError(f"{name} has a missing value (NaN) in {place}: fill it in, or leave it out")
+    raise _missing(name, place)
+
+
+def _missing(name: str, place: str) -> ValueError:
+    return ValueError(f"{name} has a missing value (NaN) in {place}: fill it in, or leave it out")
 
 
 def _label(values: Any, axis: int, position: int) -> str:
