@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pursuitlab.errors import DoubtfulAnswerWarning
+from pursuitlab.solvers import inputs
 from pursuitlab.solvers.diagnostics import too_few_distinct_rows
 from pursuitlab.solvers.options import AUTO, LABELS, whole
-from pursuitlab.solvers.recovery import recover
-from pursuitlab.solvers.regression import Shifted, centred, merged, recurring, weighted
+from pursuitlab.solvers.precision import Precision
+from pursuitlab.solvers.recovery import recover_checked
+from pursuitlab.solvers.regression import centred, merged, recurring, weighted
 from pursuitlab.solvers.structure import numbered
 from pursuitlab.solvers.tolerances import TIE
 
@@ -130,7 +132,9 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             The model itself.
         """
         self._check_parameters()
-        types = getattr(X, "dtypes", None)  # a data frame has one for each feature
+        y = inputs.in_row_order(X, y, "y")
+        sample_weight = inputs.in_row_order(X, sample_weight, "sample_weight")
+        options = inputs.with_ordered_labels(X, self._options(), "X")
         X, y = validate_data(
             self,
             X,
@@ -143,9 +147,9 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if sparse.issparse(X):  # as an array, whose sums and powers are numpy's
             X = (sparse.csr_array if X.format == "csr" else sparse.csc_array)(X)
         y = np.asarray(y.toarray() if sparse.issparse(y) else y, float)
-        single = np.array([t == np.float32 for t in ([X.dtype] if types is None else types)])
-        eps = np.where(single, np.finfo(np.float32).eps, np.finfo(float).eps)
-        K, weights = self._sparsity(X.shape[1]), _weights(sample_weight, len(y))
+        precision = Precision(X, y)
+        K = self._sparsity(X.shape[1], options.get("groups"))
+        weights = _weights(sample_weight, len(y))
         X, Y, distinct = merged(X, y.reshape(len(y), -1), weights)
         if K == AUTO and distinct.max() > 1 and recurring(X, Y):  # then each time is evidence
             if (distinct % 1 == 0).all() and distinct.sum() <= max(len(y), REPEATED // X.shape[1]):
@@ -157,12 +161,13 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             warnings.warn(doubt, DoubtfulAnswerWarning, stacklevel=2)
 
         if not self.fit_intercept:
-            coef = self._solve(weighted(X, distinct), weighted(Y, distinct), K)
+            coef = self._solve(weighted(X, distinct), weighted(Y, distinct), K, options, precision)
         else:
             if len(Y) == 1:  # it is its own mean, as it would be if it came twice
                 X, Y, distinct = X[[0, 0]], Y[[0, 0]], np.ones(2)
-            A, b = centred(X, distinct, eps), centred(Y, distinct)
-            coef = self._solve(A.values, b.values, K, A.norms)
+            A = centred(X, distinct, precision)
+            b = centred(Y, distinct)
+            coef = self._solve(A.values, b.values, K, options, precision, A.norms)
             intercept = b.means - coef @ A.means
         self.coef_ = coef[0] if len(coef) == 1 else coef
         self.intercept_ = intercept.reshape(y.shape[1:])[()] if self.fit_intercept else 0.0
@@ -204,10 +209,19 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if not isinstance(self.options, Mapping | None) or "tol" in (self.options or {}):
             raise ValueError(f"options must be a dict without tol, or None, not {self.options!r}")
 
-    def _sparsity(self, features: int) -> Any:
+    def _options(self) -> dict[str, Any]:
+        """Those of `recover`, but for `tol`."""
+        options = dict(self.options or {})
+        if self.groups is not None:
+            options["groups"] = self.groups
+        if self.positive:
+            options["nonnegative"] = True
+        return options
+
+    def _sparsity(self, features: int, groups: Any) -> Any:
         count, what = features, "n_features"
         if self.groups is not None:
-            labels = numbered("groups", LABELS.check("groups", self.groups, None), features)
+            labels = numbered("groups", LABELS.check("groups", groups, None), features)
             count, what = int(labels.max()) + 1, "the number of groups"
         if self.tol is not None:
             return None
@@ -217,22 +231,30 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             return AUTO
         return whole("n_nonzero_coefs", self.n_nonzero_coefs, 1, count, what)
 
-    def _solve(self, A: Any, b: np.ndarray, K: Any, norms: np.ndarray | None = None) -> np.ndarray:
+    def _solve(
+        self,
+        A: Any,
+        b: np.ndarray,
+        K: Any,
+        options: dict[str, Any],
+        precision: Precision,
+        norms: np.ndarray | None = None,
+    ) -> np.ndarray:
         """The coefficients, a row for each column of b. `norms` are A's, if they are known."""
+
+        def solve(b: np.ndarray, K: Any, **more: Any) -> np.ndarray:
+            return recover_checked(A, b, K, self.algorithm, 1, options | more, precision).x.T
+
         K = min(K, *A.shape) if isinstance(K, int) else K  # a fold may have few samples
-        structure = {"groups": self.groups, "nonnegative": bool(self.positive) or None}
-        structure = {name: value for name, value in structure.items() if value is not None}
-        options: dict[str, Any] = {**(self.options or {}), **structure}
         tol: dict[str, Any] = {} if self.tol is None else {"tol": math.sqrt(self.tol)}
-        in_sklearn = str(self.algorithm).lower() == "omp" and K != AUTO and not structure
+        has_structure = self.groups is not None or self.positive
+        in_sklearn = str(self.algorithm).lower() == "omp" and K != AUTO and not has_structure
         scales = options.pop("scale_columns", self.scale_columns)
         if (not in_sklearn) if scales in (AUTO, None) else scales:
-            scale = A.to_unit_norms() if isinstance(A, Shifted) else 1.0
-            return recover(A, b, K, self.algorithm, **options, **tol).x.T * scale
-        options["scale_columns"] = False
-        coef = recover(A, b, K, self.algorithm, **options, **tol).x.T
+            return solve(b, K, **tol)
+        coef = solve(b, K, scale_columns=False, **tol)
         if in_sklearn and tol and (none := ~coef.any(axis=1)).any():  # it adds one before it looks
-            coef[none] = recover(A, b[:, none], 1, **options).x.T
+            coef[none] = solve(b[:, none], 1, scale_columns=False)
         # Past an exact fit, what more atoms get is rounding.
         used = np.flatnonzero(coef.any(axis=0))
         lengths = np.sqrt((A[:, used] ** 2).sum(axis=0)) if norms is None else norms[used]

@@ -45,7 +45,8 @@ def contents(path: Path) -> Contents:
         if len(kept) != entries:
             raise UserError(f"has {len(kept):,} entries, but its size line promises {entries:,}")
         body = BARE_EXPONENT.sub(r"\1e", "\n".join([*kept.values(), ""]))
-        A = mmread(io.BytesIO(top.encode() + body.encode().translate(_D_AS_E, b"+")))
+        text = top.encode() + body.encode().translate(_D_AS_E, b"+")
+        A = mmread(io.BytesIO(text), spmatrix=False)
         if sparse and symmetry != "general" and A.tocsc().nnz < A.nnz:
             raise UserError(f"is {symmetry}, but gives an entry twice: keep one triangle")
         return A

@@ -20,12 +20,13 @@ def classic(path: Path) -> Contents:
     from scipy.io import loadmat, whosmat
 
     def load(name: str) -> Any:
-        return loadmat(path, variable_names=[name])[name]
+        return loadmat(path, variable_names=[name], spmatrix=False)[name]
 
     try:
         listed = [entry for entry in whosmat(path) if not entry[0].startswith("__")]
     except TypeError:  # scipy can't list a file that holds an object, such as a string or a table
-        held = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
+        variables = loadmat(path, spmatrix=False)
+        held = {name: value for name, value in variables.items() if not name.startswith("__")}
         return dict(entry for name, value in held.items() for entry in _fields(name, value))
     found = {}
     for name, shape, kind in listed:

@@ -1,7 +1,8 @@
-"""Every warning about an answer. Each is a small function that returns a message, or None.
+"""Warnings that need what only one algorithm knows. `soundness.py` has those that need no more than
+an answer.
 
-The checks in `ANSWER_CHECKS` are run on every answer, and those in `AUTO_CHECKS` on each choice of
-K. The others need what only one algorithm knows, so that algorithm passes their result to `warn`.
+Most are small functions that return a message or None, which the algorithm passes to `warn`. Those
+in `AUTO_CHECKS` are run on each choice of K.
 """
 
 from collections.abc import Callable
@@ -9,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.arrays import Flags, Floats, Ints
+from pursuitlab.solvers.arrays import Floats, Ints
 from pursuitlab.solvers.matrix import Matrix, estimated_squared_norms
 
-HUGE = 100  # times ‖y‖: so large a coefficient is mostly cancelled by others
 SATURATED = 0.9  # so many atoms, as a share of M, fit almost anything
 MANY_ATOMS = 6  # fewer are no sign of overfitting
 MUCH_UNEXPLAINED = 0.1  # as a share of ‖y‖²
@@ -20,83 +20,12 @@ FEW_ROWS = 32
 PROBES = 8  # random vectors, to estimate the norms of A's rows or columns
 CLEARLY_LONGER = 10.0  # as a description length, in twice the nats: odds of 150 to 1
 
-# ---- Any answer ----
 
+def which_signals(failed: Ints, count: int) -> str:
+    """The end of a warning about a batch, with the columns of y that it is about."""
+    columns = ", ".join(map(str, failed[:5])) + ", ..." * (len(failed) > 5)
+    return f" (for {len(failed):,} of the {count:,} signals, in y's columns {columns})"
 
-class Answer(NamedTuple):
-    """What was asked and what was found. Arrays have a value for each problem."""
-
-    shape: tuple[int, int]  # of A
-    K: int | str | None
-    tol: float | None
-    has_groups: bool
-    sizes: Ints  # of the supports
-    residual_norms: Floats  # in the user's units
-    rounding: Floats  # of those
-    largest_coefficients: Floats  # of unit-norm atoms, as shares of ‖y‖
-
-    @property
-    def cancels(self) -> Flags:
-        """Where there are huge coefficients, and no exact fit to bear them out."""
-        return (self.largest_coefficients > HUGE) & (self.residual_norms > self.rounding)
-
-    @property
-    def misses_tol(self) -> Flags:
-        return self.residual_norms > (np.inf if self.tol is None else self.tol) + self.rounding
-
-    @property
-    def useless(self) -> Flags:
-        """Where a pursuit took every atom in search of `tol`, so that "auto" should answer."""
-        return self.misses_tol & self.cancels & (self.K is None)
-
-
-def group_atoms_cancel(answer: Answer) -> str | None:
-    if not (answer.K == "auto" and answer.has_groups and answer.cancels.any()):
-        return None
-    return (
-        "a group's atoms are so alike that their fit has huge coefficients that cancel: try "
-        "smaller groups, or none"
-    )
-
-
-def tol_is_not_reached(answer: Answer) -> str | None:
-    if not answer.misses_tol.any():
-        return None
-    limit = "the closest fit leaves" if answer.K is None else "K atoms leave"
-    fault = f"is never reached, as {limit} a residual of {answer.residual_norms.max():.3g}"
-    if answer.useless.any():
-        fault += ', by huge coefficients that cancel, so the answer is that of K = "auto"'
-    return _about_tol(answer, fault)
-
-
-def tol_is_reached_by_cancelling(answer: Answer) -> str | None:
-    if answer.tol is None or not answer.cancels.any():
-        return None
-    return _about_tol(answer, "is reached only by huge coefficients that cancel")
-
-
-def tol_is_reached_by_any_atoms(answer: Answer) -> str | None:
-    M, N = answer.shape
-    if answer.tol is None or answer.K is not None or N <= M:
-        return None
-    if not (answer.sizes > SATURATED * M).any():
-        return None
-    fault = "is reached only by about as many atoms as measurements, which fit anything"
-    return _about_tol(answer, fault)
-
-
-def _about_tol(answer: Answer, fault: str) -> str:
-    remedy = 'Try a tol above the norm of the noise, or K = "auto" in its place'
-    return f"tol = {answer.tol:.3g} {fault}. {remedy}"
-
-
-# Only the first that has a message is heard, as the later ones would follow from it.
-ANSWER_CHECKS: list[Callable[[Answer], str | None]] = [
-    group_atoms_cancel,
-    tol_is_not_reached,
-    tol_is_reached_by_cancelling,
-    tol_is_reached_by_any_atoms,
-]
 
 # ---- K = "auto" ----
 
@@ -119,6 +48,7 @@ class Choice(NamedTuple):
     distinct_rows: int  # of [A y], in the problem with the fewest
     nonzero_rows: int
     sample_size: int  # the least that the choice assumed
+    most_kept: Ints  # for each problem, the largest K that the search may try
     model: Model
     baseline: Model | None  # plain OMP's, unless that is the algorithm
 
@@ -150,6 +80,16 @@ def few_rows_dominate(choice: Choice) -> str | None:
     return (
         f"about {rows:.0f} rows of A outweigh the rest, and {atoms} atoms are kept. If the "
         "other rows' noise is as faint, as with weights, many only fit noise: give K"
+    )
+
+
+def limit_is_reached(choice: Choice) -> str | None:
+    is_at_limit = (choice.model.sizes >= choice.most_kept) & (choice.model.rss > choice.exact_rss)
+    if choice.A.shape[1] <= choice.A.shape[0] or not is_at_limit.any():
+        return None
+    return (
+        'K = "auto" keeps as many atoms as it can tell from these measurements, so x may have '
+        "more: give a number for K, or take more measurements"
     )
 
 
@@ -201,6 +141,7 @@ AUTO_CHECKS: list[Callable[[Choice], str | None]] = [
     few_rows_dominate,
     omp_does_better,
     column_norms_differ,
+    limit_is_reached,
 ]
 
 # ---- One algorithm's own ----
@@ -225,22 +166,34 @@ def htp_step_unsuited(A: Matrix) -> str | None:
     )
 
 
-def duality_gap_open(gap: float, allowed: float) -> str | None:
+def duality_gap_open(gap: float, allowed: float, A: Matrix) -> str | None:
     if gap <= allowed:
         return None
     # The message leaves out the gap itself, so that a batch gives it once.
     return (
         f"a convex solution is not certain: its duality gap is above the {allowed:.0e} that is "
-        "asked. A may be too ill-conditioned, or the solution far from sparse: give a larger "
+        f"asked. {_hard_to_solve(A)}, or the solution far from sparse: give a larger "
         "`sigma` or `lam`"
     )
 
 
-def path_cut_short(lam: float) -> str:
+def path_cut_short(lam: float, A: Matrix) -> str:
     return (
-        f"A is too ill-conditioned to follow the path below λ = {lam:.0e} ‖y‖, so some "
-        "solutions are for that λ: give a larger `sigma` or `lam`"
+        f"the path cannot be followed below λ = {lam:.0e} ‖y‖, so some solutions are for that λ. "
+        f"{_hard_to_solve(A)}: give a larger `sigma` or `lam`"
     )
+
+
+def _hard_to_solve(A: Matrix) -> str:
+    if A.product_rounding:
+        return "A's products have only single precision (float32), which may be too coarse"
+    return "A may be too ill-conditioned"
+
+
+NNLS_REPLACES_ANSWER = (
+    "the algorithm missed an exact non-negative fit, as pursuits do where atoms are much alike, so "
+    'the answer is that of non-negative least squares on all the atoms: "lasso" finds it directly'
+)
 
 
 def vamp_not_converged(converged: bool) -> str | None:
@@ -250,6 +203,13 @@ def vamp_not_converged(converged: bool) -> str | None:
         "vamp's messages did not settle, as happens where atoms are much alike. Its mean and "
         "its probabilities may be wrong, and a fit is that of OMP: try bayes, laols or lasso"
     )
+
+
+VAMP_MEAN_REPLACED = (
+    "vamp's mean seems worse than a linear estimate, as happens where A measures some atoms far "
+    "better than others, or atoms are much alike. x is a blend of that estimate and the LASSO's "
+    'instead, and the probabilities may be wrong: try "lasso", or more random measurements'
+)
 
 
 def sbl_not_converged(converged: bool) -> str | None:

@@ -4,23 +4,25 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from pursuitlab.errors import DoubtfulAnswerWarning
-from pursuitlab.solvers import diagnostics, progress, twins
-from pursuitlab.solvers.arrays import Floats, Ints, squared_norms
+from pursuitlab.solvers import diagnostics, progress, soundness, twins
+from pursuitlab.solvers.arrays import Floats, Ints, padded_supports, squared_norms
 from pursuitlab.solvers.batch import Batch, Solutions
+from pursuitlab.solvers.exact_nonnegative import exact_supports
 from pursuitlab.solvers.gram import GramCache, gram_pays, precompute
 from pursuitlab.solvers.matrix import Matrix, norms_of_columns
 from pursuitlab.solvers.options import AUTO, SHORTLIST, Sparsity
 from pursuitlab.solvers.order.search import choose_k
+from pursuitlab.solvers.precision import Precision
 from pursuitlab.solvers.registry import ALGORITHMS, Algorithm, Options, Size
 from pursuitlab.solvers.structure import Structure
 from pursuitlab.solvers.threads import share
-from pursuitlab.solvers.tolerances import EXACT_RSS, TIE
 from pursuitlab.solvers.zero_columns import explain_y, numerically_zero
 
 BATCH_VALUES = 1 << 19  # a batch has at most about this many correlations, or measurements
@@ -41,6 +43,8 @@ class Run:
         In the user's units.
     structure : Structure
     threads : int, default=1
+    precision : Precision, optional
+        That of the user's data. By default, that of doubles.
 
     Attributes
     ----------
@@ -58,12 +62,18 @@ class Run:
         The process time at which A was set up.
     """
 
-    def __init__(self, A: Matrix, y: np.ndarray, structure: Structure, threads: int = 1) -> None:
+    def __init__(
+        self,
+        A: Matrix,
+        y: np.ndarray,
+        structure: Structure,
+        threads: int = 1,
+        precision: Precision | None = None,
+    ) -> None:
         self.A = A
         self.structure = structure
         self.threads = threads
-        self._y_rounding = 2 * _epsilon(y.dtype)  # as a share of ‖y‖, after a sum of some atoms
-        self._exact_rss = EXACT_RSS
+        self.precision = precision or Precision(None, np.zeros(0))
 
         is_complex = "c" in (A.dtype.kind, y.dtype.kind)
         self.y = np.array(y.T, complex if is_complex else float, order="C")
@@ -82,44 +92,45 @@ class Run:
         self.credible_sets: dict[int, list[np.ndarray]] = {}
         self.warnings: list[Warning] = []
         self.ready = 0.0
+        self._request: soundness.Request | None = None  # if answers are to be checked
+        self._failures = np.full(len(self.norms), -1)  # each one's place in `soundness.CHECKS`
 
-    def apply(self, record: Algorithm, K: Sparsity, options: Options, precision: Any) -> None:
-        """Run an algorithm, and check its answer. `precision` is the type of the user's A."""
+    def apply(self, record: Algorithm, K: Sparsity, options: Options) -> None:
+        """Run an algorithm, and check its answer."""
         M, N = self.A.shape
         most_atoms = min(M, self.structure.count)
         if options.get("L", 0) is None:  # POMP's fit of the support and L more must stay short of M
             options = {**options, "L": max(1, min(SHORTLIST, M // 4))}
-        # Half precision is mostly chosen for values that it holds exactly.
-        A_rounding = min(_epsilon(precision), _epsilon(np.float32)) / 2
-        self._exact_rss = max(TIE, self._y_rounding, A_rounding) ** 2
 
         likely_K = K if isinstance(K, int) else min(TYPICAL_K, most_atoms)
         cost = record.cost(Size(N, M, likely_K, complex=np.iscomplexobj(self.y)), options)
         tol = options.get("tol")
+        is_penalised = bool(options.get("lam") or options.get("sigma"))
+        self._request = soundness.Request(K, tol, is_penalised, extends_omp="tol" in options)
         solver: Solver
         if K == AUTO:
             solver = partial(_choosing_k, record, options)
         else:
             solver = partial(_given_k, record, options, K=K or most_atoms)
-        self.solve(solver, cost, fills=isinstance(K, int) and tol is None, precision=precision)
+        if self.structure.nonnegative and not is_penalised and record.uses_k(options):
+            solver = partial(_or_exact_nonnegative, solver, self._request)
+        self.solve(solver, cost, fills=isinstance(K, int) and tol is None)
+        self._warn_of_failures(tol)
 
-        if K == AUTO or tol is not None:  # only then does the algorithm choose the number of atoms
-            answer = self._answer(K, tol)
-            messages = filter(None, (check(answer) for check in diagnostics.ANSWER_CHECKS))
-            if message := next(messages, None):
-                self.warnings.append(DoubtfulAnswerWarning(message))
-            if answer.useless.any():
-                solver = partial(_choosing_k, record, {**options, "tol": None})
-                self._in_batches(self.A, np.flatnonzero(answer.useless), solver, cost, fills=False)
+        useless = np.flatnonzero(
+            self._failures == soundness.CHECKS.index(soundness.ALL_ATOMS_TAKEN)
+        )
+        if len(useless):
+            self._request = None
+            solver = partial(_choosing_k, record, {**options, "tol": None})
+            self._in_batches(self.A, useless, solver, cost, fills=False)
 
-    def solve(
-        self, solver: Solver, cost: Cost = (1, 0), fills: bool = False, precision: Any = float
-    ) -> None:
+    def solve(self, solver: Solver, cost: Cost = (1, 0), fills: bool = False) -> None:
         """Solve every problem. If it `fills`, short supports get atoms that are not fitted."""
         self._in_batches(self.A, np.arange(len(self.norms)), solver, cost, fills)
 
         # Columns that may be only rounding count as zero, where y does not bear them out.
-        suspect = numerically_zero(self.A, precision)
+        suspect = numerically_zero(self.A, self.precision)
         if not suspect.any():
             return
         users = np.flatnonzero(self.x[:, suspect].any(axis=1)).tolist()
@@ -129,21 +140,15 @@ class Run:
         if again:
             self._in_batches(self.A.without(suspect), np.array(again), solver, cost, fills)
 
-    def _answer(self, K: Sparsity, tol: float | None) -> diagnostics.Answer:
-        coefficients = np.abs(self.x) / np.where(self.A.scale > 0, self.A.scale, 1)
-        largest = coefficients.max(axis=1)
-        if self.structure.joint:
-            largest = largest.max(keepdims=True)
-        return diagnostics.Answer(
-            shape=self.A.shape,
-            K=K,
-            tol=tol,
-            has_groups=self.structure.labels is not None,
-            sizes=np.array([len(support) for support in self.supports], np.int64),
-            residual_norms=self.residual_norms,
-            rounding=math.sqrt(self._exact_rss) * self.norms,
-            largest_coefficients=largest / self._divisors,
-        )
+    def _warn_of_failures(self, tol: float | None) -> None:
+        """One warning for each check that some answer has failed."""
+        for place in sorted(set(self._failures[self._failures >= 0].tolist())):
+            failed = np.flatnonzero(self._failures == place)
+            residual = self.residual_norms[failed].max()
+            message = soundness.CHECKS[place].message.format(tol=tol, residual=residual)
+            if len(self.norms) > 1:
+                message += diagnostics.which_signals(failed, len(self.norms))
+            self.warnings.append(DoubtfulAnswerWarning(message))
 
     def _in_batches(
         self, A: Matrix, problems: Ints, solver: Solver, cost: Cost, fills: bool
@@ -169,7 +174,7 @@ class Run:
                 norms=self.norms[part],
                 gram=grams[thread],
                 warnings=self.warnings,
-                exact_rss=self._exact_rss,
+                exact_rss=self.precision.exact_rss,
             )
             solutions = solver(batch)
             self._store(batch, part, solutions, fills)
@@ -207,6 +212,11 @@ class Run:
             assert solutions.supports is not None
             X, rss = batch.fit(solutions.supports)
         supports = self._atoms(solutions.supports, X, fills)
+        if self._request:
+            sizes = np.fromiter(map(len, supports), np.int64)
+            by_problem = X.reshape(len(batch), -1, X.shape[1])
+            answers = soundness.Answers(self._request, batch, by_problem, rss, sizes)
+            self._failures[problems] = soundness.first_failures(answers)
         X *= batch.norms[:, None]
         X *= batch.A.scale
         if len(X) == len(self.x):
@@ -249,8 +259,26 @@ def _choosing_k(record: Algorithm, options: Options, batch: Batch) -> Solutions:
     return choose_k(batch, solve, record.attempts, is_omp=record is ALGORITHMS["omp"])
 
 
-def _epsilon(dtype: Any) -> float:
-    return float(np.finfo(np.dtype(dtype)).eps) if np.dtype(dtype).kind in "fc" else 0.0
+def _or_exact_nonnegative(solver: Solver, request: soundness.Request, batch: Batch) -> Solutions:
+    """The solver's supports, but NNLS's where that is exact and the solver's is not as good."""
+    tried = replace(batch, warnings=[])
+    supports = solver(tried).supports
+    assert supports is not None
+    X, rss = tried.fit(supports)
+
+    most_atoms = np.full(len(batch), request.K if isinstance(request.K, int) else batch.A.shape[0])
+    is_close_enough = rss <= np.maximum(batch.exact_rss, _shares(request.tol, batch.norms) ** 2)
+    used = (batch.structure.sizes(X) > math.sqrt(batch.exact_rss)).sum(axis=1)
+    exact = exact_supports(batch, np.where(is_close_enough, used - 1, most_atoms))
+
+    if len(exact) < len(batch):
+        batch.warnings += tried.warnings
+    if not exact:
+        return Solutions(supports)
+    if request.K != AUTO:
+        batch.warn(diagnostics.NNLS_REPLACES_ANSWER)
+    rows = [exact.get(n, support[support >= 0]) for n, support in enumerate(supports)]
+    return Solutions(padded_supports(rows, supports.shape[1]))
 
 
 def _shares(level: float | None, norms: Floats) -> Floats:

@@ -4,19 +4,24 @@ That is Cholesky's factor of the normal equations, or LSQR for many atoms of a s
 operator. The SVD takes over where either fails.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import get_lapack_funcs, solve_triangular
 
 from pursuitlab.solvers import progress
-from pursuitlab.solvers.arrays import Floats, Numbers
+from pursuitlab.solvers.arrays import Flags, Floats, Numbers, squared_norms
 from pursuitlab.solvers.fista import nonnegative_least_squares
 from pursuitlab.solvers.matrix import Dense, Matrix, Operator, Sparse
 from pursuitlab.solvers.tolerances import (
     ACCURATE_FIT,
+    EXACT_RSS,
     ILL_CONDITIONED,
     LARGEST_CORRECTION,
+    NNLS_KKT_SLACK,
     RANK_TOLERANCE,
     ROUGH_FIT,
+    TINY,
 )
 
 # Up to so many atoms, factorising their G is faster than iterating.
@@ -102,10 +107,68 @@ def _by_cholesky(
 
 
 def nnls(B: Floats, Y: Floats) -> Floats:
-    """Lawson and Hanson's non-negative least squares, for B (M, k) and each row of Y (T, M)."""
+    """Non-negative least squares, for B (M, k) and each row of Y (T, M)."""
+    return np.array([_checked_nnls(B, y) for y in Y])
+
+
+def _checked_nnls(B: Floats, y: Floats) -> Floats:
+    """By Lawson and Hanson's method, or by Stark and Parker's BVLS where that fails.
+
+    On coherent atoms, several releases of SciPy's `nnls` have raised or have stopped too soon.
+    """
     from scipy import optimize  # slow to import
 
-    return np.array([optimize.nnls(B, y, maxiter=30 * B.shape[1])[0] for y in Y])
+    steps = 30 * B.shape[1]
+    try:
+        x: Floats = optimize.nnls(B, y, maxiter=steps)[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        x = np.zeros(B.shape[1])
+    residual = y - B @ x
+    correlations = residual @ B
+    violation = np.where(x > 0, np.abs(correlations), correlations).max()
+    if violation <= NNLS_KKT_SLACK * (np.linalg.norm(y) + x.sum()):
+        return x
+    second = optimize.lsq_linear(B, y, (0, np.inf), "bvls", tol=1e-16, max_iter=steps)
+    is_better = not np.linalg.norm(residual) <= np.linalg.norm(second.fun)
+    return np.maximum(second.x, 0) if is_better else x
+
+
+def conjugate_gradients(
+    A: Matrix, Y: Numbers, steps: int, allowed: Flags | bool = True
+) -> Iterator[tuple[Numbers, Floats]]:
+    """The first steps of CGLS, for P problems at once. They start at zero, and ‖x‖ only grows.
+
+    Parameters
+    ----------
+    A : Matrix of shape (M, N)
+    Y : ndarray of shape (P, T, M)
+    steps : int
+    allowed : ndarray of shape (P, T, N), optional
+        The values of X that need not stay zero.
+
+    Yields
+    ------
+    X : ndarray of shape (P, T, N)
+    rss : ndarray of shape (P,)
+    """
+    P, T, M = Y.shape
+    X = np.zeros((P, T, A.shape[1]), Y.dtype)
+    residual = Y
+    direction = X
+    last_squares = np.ones(P)
+    for iteration in range(steps):
+        gradient = A.correlate(residual.reshape(-1, M)).reshape(X.shape) * allowed
+        squares = squared_norms(gradient.reshape(P, -1))
+        squares[squares < EXACT_RSS] = 0  # it has converged, and further steps would be rounding
+        if iteration and not squares.any():
+            return
+        direction = gradient + (squares / (last_squares + TINY))[:, None, None] * direction
+        product = A.apply(direction.reshape(P * T, -1)).reshape(Y.shape)
+        step = (squares / (squared_norms(product.reshape(P, -1)) + TINY))[:, None, None]
+        X = X + step * direction
+        residual = residual - step * product
+        last_squares = np.where(squares > 0, squares, np.inf)
+        yield X, squared_norms(residual.reshape(P, -1))
 
 
 def _by_lsqr(B: Matrix, Y: Numbers, start: Numbers, tolerance: float) -> tuple[Numbers, bool]:

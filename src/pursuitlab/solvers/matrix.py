@@ -15,7 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from pursuitlab.solvers import progress
-from pursuitlab.solvers.tolerances import ADJOINT_ERROR, FLOAT32_ADJOINT_ERROR
+from pursuitlab.solvers.precision import is_single
+from pursuitlab.solvers.tolerances import ADJOINT_ERROR, DOUBLE_ADJOINT_ERROR, FLOAT32_ROUNDING
 
 SMALL = 1 << 17  # entries: up to here any A is made an array, as that is the fastest to solve with
 CHUNK = 1 << 19  # entries that are copied at a time
@@ -24,6 +25,9 @@ LONG = 500  # entries of a column that is worth a call of BLAS
 
 class Matrix(ABC):
     """A, of shape (M, N), as the solvers see it."""
+
+    product_rounding = 0.0  # the relative error of a product, if it is more than a double's
+    has_rounded_entries = False  # whether it is, or was read from, an operator with such errors
 
     def __init__(self, shape: tuple[int, int], dtype: Any, scale: np.ndarray) -> None:
         self.shape = shape
@@ -210,7 +214,9 @@ class Operator(Matrix):
 
     def restrict(self, atoms: np.ndarray) -> "Operator":
         indices = atoms if isinstance(self.atoms, slice) else self.atoms[atoms]
-        return Operator(self.given, self.dtype, self.scale[atoms], self.lock, indices)
+        part = Operator(self.given, self.dtype, self.scale[atoms], self.lock, indices)
+        part.product_rounding = self.product_rounding
+        return part
 
 
 def is_operator(A: Any) -> bool:
@@ -226,8 +232,10 @@ def read(A: Any, scale_columns: bool) -> Matrix:
     matrix: Matrix
     if is_operator(A):
         matrix, typical = _operator(A)
+        is_rounded = bool(matrix.product_rounding)
         if matrix.small:
             matrix = _dense(_entries(matrix))
+        matrix.has_rounded_entries = is_rounded
     elif sparse.issparse(A):
         matrix = _dense(A.toarray()) if math.prod(A.shape) <= SMALL else _sparse(A)
     else:
@@ -321,25 +329,33 @@ def _operator(A: Any) -> tuple[Operator, float]:
     rng = np.random.default_rng(0)
     x = rng.standard_normal(N)
     r = rng.standard_normal(M)
-    declared = np.dtype(getattr(A, "dtype", None))
-    if declared.kind == "c" or (Ax := _product(A, "matvec", x.copy())).dtype.kind == "c":
+    is_real_linear = not getattr(A, "clinear", True)  # PyLops's mark, whatever the dtype
+    is_complex = np.dtype(getattr(A, "dtype", None)).kind == "c" and not is_real_linear
+    if not is_complex:
+        Ax = _product(A, "matvec", x.copy())
+        is_complex = bool(Ax.imag.any()) if is_real_linear else Ax.dtype.kind == "c"
+    if is_complex:
         x = x + 1j * rng.standard_normal(N)
         r = r + 1j * rng.standard_normal(M)
         Ax = _product(A, "matvec", x.copy())
     Ax = Ax.copy()
     c = _product(A, "rmatvec", r.copy())
+    if not is_complex:
+        Ax = Ax.real
+        c = c.real
     forward = np.vdot(r, Ax)
     adjoint = np.vdot(c, x)
     size = float(norms_of_columns(c.astype(complex)[:, None])[0])  # of either side, as a rule
-    is_float32 = any(dtype.char in "fF" for dtype in (declared, Ax.dtype, c.dtype))
-    if abs(forward - adjoint) > (FLOAT32_ADJOINT_ERROR if is_float32 else ADJOINT_ERROR) * size:
+    if abs(forward - adjoint) > ADJOINT_ERROR * size:
         raise ValueError(
             "A.rmatvec is not the adjoint of A.matvec: for random x and r, "
             f"⟨r, Ax⟩ = {forward:.6g} but ⟨Aᴴr, x⟩ = {adjoint:.6g}. Check its scale, signs and "
             "conjugates. If A takes real x to complex values, stack their real and imaginary "
-            "parts, in y too"
+            "parts, in y too, and give the stack a real dtype, as PyLops's `toreal` does"
         )
     operator = Operator(A, x.dtype, np.ones(N), Lock())
+    if is_single(Ax) or is_single(c) or abs(forward - adjoint) > DOUBLE_ADJOINT_ERROR * size:
+        operator.product_rounding = FLOAT32_ROUNDING
     operator.norms = getattr(A, "column_norms", None)  # working them out takes M products
     return operator, size / math.sqrt(N * x.itemsize / 8)
 

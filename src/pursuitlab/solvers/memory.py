@@ -1,10 +1,12 @@
 """Refusing what will not fit, before any of it is taken."""
 
-import os
+import math
 from contextlib import suppress
 from pathlib import Path
 
 ALWAYS = 64 << 20  # bytes that are taken without asking
+MEMBERSHIPS = Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
 
 
 def available() -> float:
@@ -16,13 +18,32 @@ def available() -> float:
     used = process.memory_info()
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         free = min(free, limit - used.vms)
-    with suppress(OSError, IndexError):
-        cgroup = Path(Path("/proc/self/cgroup").read_text().split("0::")[1].split()[0])
-        for group in (cgroup, *cgroup.parents):
-            file = Path("/sys/fs/cgroup", os.path.relpath(group, "/"), "memory.max")
-            with suppress(OSError, ValueError):  # no limit reads "max"
-                free = min(free, int(file.read_text()) - used.rss)
-    return float(free)
+    return float(min(free, _cgroup_limit() - used.rss))
+
+
+def _cgroup_limit() -> float:
+    """The least limit of this process's control group and those above it, in version 1 or 2.
+
+    In a container the group's own folder may be mounted as the root, so missing ones are skipped.
+    """
+    limit = math.inf
+    try:
+        memberships = MEMBERSHIPS.read_text().splitlines()
+    except OSError:
+        return limit
+    for line in memberships:
+        _, controllers, name = line.split(":", 2)
+        if not controllers:
+            root, file = CGROUPS, "memory.max"
+        elif "memory" in controllers.split(","):
+            root, file = CGROUPS / "memory", "memory.limit_in_bytes"
+        else:
+            continue
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # in version 2, no limit reads "max"
+                limit = min(limit, int((root / folder / file).read_text()))
+    return limit
 
 
 def fits(size: float) -> bool:

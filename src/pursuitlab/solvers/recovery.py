@@ -5,15 +5,19 @@ import time
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.options import AUTO, Sparsity, whole
-from pursuitlab.solvers.registry import ALGORITHMS, check_complex, resolve_options
+from pursuitlab.solvers.registry import ALGORITHMS, Algorithm, check_complex, resolve_options
 from pursuitlab.solvers.structure import Structure, structure_of
+
+if TYPE_CHECKING:
+    from pursuitlab.solvers.matrix import Matrix
+    from pursuitlab.solvers.precision import Precision
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,8 @@ def recover(
     -----
     pursuitlab.errors.DoubtfulAnswerWarning
         If the answer may be wrong. It says what to try.
+    pursuitlab.errors.AlignmentWarning
+        If A and y are data frames whose rows have their names in different orders.
 
     Examples
     --------
@@ -144,13 +150,30 @@ def recover(
     >>> recover(A, y, "auto", "laols", L=5).support
     array([ 4, 70])
     """
-    # Imported here, so that planning a study does not wait for SciPy.
-    from pursuitlab.solvers import inputs, matrix
+    from pursuitlab.solvers import inputs  # here, so that planning a study does not wait for SciPy
+
+    options = inputs.with_ordered_labels(A, options)
+    A, y = inputs.checked(A, y)
+    return recover_checked(A, y, K, algorithm, threads, options)
+
+
+def recover_checked(
+    A: Any,
+    y: np.ndarray,
+    K: Sparsity,
+    algorithm: str,
+    threads: int,
+    options: dict[str, Any],
+    precision: "Precision | None" = None,
+) -> Recovery:
+    """`recover` for A (M, N) and y (M,) or (M, S) that are known to be in order.
+
+    If they were computed from the user's data, `precision` is that of the data.
+    """
+    from pursuitlab.solvers import matrix
     from pursuitlab.solvers.driver import Run
 
     started = time.process_time()
-    options = inputs.with_ordered_labels(A, options)
-    A, y = inputs.checked(A, y)
     M, N = A.shape
     algorithm = str(algorithm).lower()
     K = _checked_k(K, A.shape, has_groups=options.get("groups") is not None)
@@ -165,19 +188,22 @@ def recover(
     if structure.joint and not y.size:
         raise ValueError("y has no columns, and joint needs at least one snapshot")
 
+    can_be_scaled = not matrix.is_operator(A) or getattr(A, "column_norms", None) is not None
     scale_columns = options.get("scale_columns", True)  # those without the option need it
     if scale_columns is None:
-        scale_columns = not matrix.is_operator(A)
-    elif matrix.is_operator(A) and options.get("scale_columns"):
+        scale_columns = can_be_scaled
+    elif options.get("scale_columns") and not can_be_scaled:
         raise ValueError("an operator's columns cannot be scaled: leave out scale_columns")
     memory.require(8 * record.copies * M * N, f"{algorithm}, which keeps a dense copy of A,")
+    _require_memory_for_signals(A, y, record, structure)
     progress.begin()
     scaled = matrix.read(A, scale_columns)
     if "c" in (scaled.dtype.kind, y.dtype.kind):
         check_complex(algorithm, options)
 
-    run = Run(scaled, y[:, None] if y.ndim == 1 else y, structure, threads)
-    run.apply(record, K, options, precision=getattr(A, "dtype", float))
+    precision = precision or _precision(A, y, scaled)
+    run = Run(scaled, y[:, None] if y.ndim == 1 else y, structure, threads, precision)
+    run.apply(record, K, options)
     _warn(run.warnings)
 
     signals = 0 if y.ndim == 1 else slice(None)
@@ -202,10 +228,37 @@ def fit_supports(A: Any, y: np.ndarray, supports: np.ndarray) -> tuple[Any, Any]
     from pursuitlab.solvers.batch import Solutions
     from pursuitlab.solvers.driver import Run
 
-    run = Run(matrix.read(A, not matrix.is_operator(A)), y, Structure(A.shape[1]))
-    precision = getattr(A, "dtype", float)
-    run.solve(lambda batch: Solutions(supports[batch.signals]), precision=precision)
+    scaled = matrix.read(A, not matrix.is_operator(A))
+    run = Run(scaled, y, Structure(A.shape[1]), precision=_precision(A, y, scaled))
+    run.solve(lambda batch: Solutions(supports[batch.signals]))
     return run.x, run.residual_norms
+
+
+def _precision(A: Any, y: np.ndarray, scaled: "Matrix") -> "Precision":
+    from pursuitlab.solvers.matrix import is_operator
+    from pursuitlab.solvers.precision import Precision
+
+    if not is_operator(A):
+        return Precision(A, y)
+    is_declared_single = np.dtype(getattr(A, "dtype", None)).char in "fF"
+    return Precision(None, y, A_is_single=is_declared_single or scaled.has_rounded_entries)
+
+
+def _require_memory_for_signals(
+    A: Any, y: np.ndarray, record: Algorithm, structure: Structure
+) -> None:
+    """Each signal has an x of N values. Snapshots are solved together, with several such each."""
+    M, N = A.shape
+    S = y.size // M
+    is_complex = "c" in (np.dtype(getattr(A, "dtype", None)).kind, y.dtype.kind)
+    itemsize = 16 if is_complex else 8
+    if structure.joint:
+        size = record.snapshot_copies * S * (M + N) * itemsize
+        remedy = "give fewer, such as the leading columns of US, from the SVD y = USVᴴ"
+        memory.require(size, f"{S:,} joint snapshots, with {N:,} atoms,", remedy)
+    else:
+        size = S * (M + N) * itemsize + record.gives_probability * 2 * S * N * 8
+        memory.require(size, f"the answers for {S:,} signals", "solve some columns of y at a time")
 
 
 def _checked_k(K: Any, shape: tuple[int, int], has_groups: bool) -> Sparsity:

@@ -83,6 +83,8 @@ class Algorithm(NamedTuple):
     real_only: Mapping[str, Any] = {}  # options, each with a value that has none
     attempts: Attempts = COARSE_GRID  # for K = "auto"
     copies: float = 0  # of A that it holds as a dense array, whatever A is
+    snapshot_copies: float = 8  # of x that it holds at once, for joint snapshots
+    gives_probability: bool = False
     chooses_k: bool = False  # if so, K = "auto" reaches the solver as None
     uses_k: Callable[[Options], bool] = lambda _: True
     clean_label: str | None = None  # what it is called on problems without noise
@@ -249,6 +251,7 @@ ALGORITHMS = {
         options={"estimate": choice("fit", "mean")},
         complex=False,
         copies=0.5,
+        gives_probability=True,
         chooses_k=True,
     ),
     "sbl": Algorithm(
@@ -263,9 +266,10 @@ ALGORITHMS = {
     "vamp": Algorithm(
         "VAMP",
         "bayes.vamp:vamp",
-        revision=1,
+        revision=2,
         cost=lambda size, _: (100 * size.M, 0),
         options={"estimate": choice("fit", "mean"), "bands": LABELS} | SCALING,
+        gives_probability=True,
         chooses_k=True,
     ),
 }

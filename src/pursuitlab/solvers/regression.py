@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pursuitlab.solvers.matrix import norms_of_columns
 from pursuitlab.solvers.order.sample_size import equivalence_classes, probes, repeat_by_chance
+from pursuitlab.solvers.precision import Precision
 
 CONSTANT = 4  # a feature that varies by no more than so many roundings of its mean does not vary
 
@@ -24,7 +25,7 @@ class Centred(NamedTuple):
 
 
 class Shifted:
-    """A sparse matrix less a product of two vectors, with columns that can be scaled."""
+    """A sparse matrix less a product of two vectors, as an operator."""
 
     dtype = np.dtype(float)
 
@@ -33,22 +34,16 @@ class Shifted:
         self.roots = roots
         self.shift = shift
         self.shape = array.shape
-        self.scale = 1.0 * (norms > 0)
-        self.column_norms = norms
-
-    def to_unit_norms(self) -> np.ndarray:
-        """Returns what the columns were multiplied by."""
-        self.scale = 1 / np.where(self.column_norms > 0, self.column_norms, np.inf)
-        self.column_norms = 1.0 * (self.scale > 0)
-        return self.scale
+        self.varies = norms > 0
+        self.column_norms = norms  # with which `recover` can scale it, as it would an array
 
     def matvec(self, x: np.ndarray) -> np.ndarray:
-        x = x * self.scale
+        x = x * self.varies
         return np.asarray(self.roots * (self.array @ x - self.shift @ x))
 
     def rmatvec(self, r: np.ndarray) -> np.ndarray:
         r = r * self.roots
-        return np.asarray(self.scale * (r @ self.array - r.sum() * self.shift))
+        return np.asarray(self.varies * (r @ self.array - r.sum() * self.shift))
 
 
 def merged(X: Any, Y: np.ndarray, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -80,8 +75,10 @@ def weighted(X: Any, weights: np.ndarray) -> Any:
     return sparse.diags_array(roots) @ X if sparse.issparse(X) else roots[:, None] * X
 
 
-def centred(X: Any, weights: np.ndarray, eps: Any = 0.0) -> Centred:
-    """X has two rows or more, and was rounded to `eps`. An array is copied once.
+def centred(X: Any, weights: np.ndarray, precision: Precision | None = None) -> Centred:
+    """X has two rows or more. Given its `precision`, a column that varies less becomes zero.
+
+    An array is copied once.
 
     The first row is taken off before the mean is, so that a constant leaves exact zeros.
     """
@@ -89,18 +86,22 @@ def centred(X: Any, weights: np.ndarray, eps: Any = 0.0) -> Centred:
     roots = np.sqrt(weights[1:])
     share = 1 / (1 + math.sqrt(weights[0] / total))
     if sparse.issparse(X):
-        return _centred_sparse(sparse.csc_array(X, dtype=float, copy=True), weights, share, eps)
+        return _centred_sparse(
+            sparse.csc_array(X, dtype=float, copy=True), weights, share, precision
+        )
     values = np.subtract(X[1:], X[0], dtype=float)
     rest = weights[1:] @ values / total
     values -= share * rest
     if (roots != 1).any():
         values *= roots[:, None]
-    norms = _unless_constant(norms_of_columns(values), X[0] + rest, total, eps)
+    norms = _unless_constant(norms_of_columns(values), X[0] + rest, total, precision)
     values[:, norms == 0] = 0
     return Centred(values, X[0] + rest, norms)
 
 
-def _centred_sparse(X: Any, weights: np.ndarray, share: float, eps: Any) -> Centred:
+def _centred_sparse(
+    X: Any, weights: np.ndarray, share: float, precision: Precision | None
+) -> Centred:
     """Only a column without zeros can have a mean far above its spread, and it can be shifted."""
     X.sum_duplicates()
     counts = np.diff(X.indptr)
@@ -115,10 +116,19 @@ def _centred_sparse(X: Any, weights: np.ndarray, share: float, eps: Any) -> Cent
     zeros = np.maximum(total - np.bincount(columns, stored, len(counts)), 0) * ~full
     means = first * full + rest
     first = first * ~full
-    norms = _unless_constant(np.sqrt(squares + zeros * rest**2), means, total, eps)
+    norms = _unless_constant(np.sqrt(squares + zeros * rest**2), means, total, precision)
     shifted = Shifted(X[1:], np.sqrt(weights[1:]), first + share * (rest - first), norms)
     return Centred(shifted, means, norms)
 
 
-def _unless_constant(norms: np.ndarray, means: np.ndarray, total: float, eps: Any) -> np.ndarray:
-    return np.where(norms > CONSTANT * eps * np.abs(means) * math.sqrt(total), norms, 0.0)
+def _unless_constant(
+    norms: np.ndarray, means: np.ndarray, total: float, precision: Precision | None
+) -> np.ndarray:
+    """The norms of the centred columns, and zero for those that vary only by rounding."""
+    if precision is None:
+        return norms
+    limit_per_eps = CONSTANT * np.abs(means) * math.sqrt(total)
+    varies = norms > limit_per_eps * np.finfo(float).eps
+    for j in np.flatnonzero(varies & (norms <= limit_per_eps * np.finfo(np.float32).eps)).tolist():
+        varies[j] = not precision.column_is_single(j)
+    return np.where(varies, norms, 0.0)

@@ -23,10 +23,14 @@ ROUGH_FIT = 1e-8
 ACCURATE_FIT = 1e-13
 # The LASSO's path is checked no lower than this λ, where its KKT conditions can still be seen.
 LEAST_LAMBDA = 1e-8
+# Where A's products are rounded, λ stays so many roundings above zero, or the path would follow them.
+ROUNDINGS_IN_LAMBDA = 30
 # On the path, a coefficient below this times the condition number of G is zero.
 COEFFICIENT_ROUNDING = 1e-15
 # At the best non-negative fit, a correlation is truly negative only below minus this.
 NEGATIVE_CORRELATION = 1e-9
+# A non-negative fit is checked by its KKT conditions, to within this share of ‖y‖ + ‖x‖₁.
+NNLS_KKT_SLACK = 1e-12
 # The path in float32 is refined in doubles until x is this near: between stages, and at its end.
 ROUGHLY_REFINED = 1e-7
 FULLY_REFINED = 1e-12
@@ -85,8 +89,9 @@ EQUAL_ROWS = 1e-13
 # In A's own units, and so no share: any longer column is an atom, as it is for scikit-learn.
 ZERO_COLUMN = 1.5e-8
 # How far ⟨r, Ax⟩ and ⟨Aᴴr, x⟩ may differ for an operator, which may have errors of its own.
-ADJOINT_ERROR = 1e-6
-FLOAT32_ADJOINT_ERROR = 1e-4
+ADJOINT_ERROR = 1e-4
+# If they differ by more than this, its products do not have double precision.
+DOUBLE_ADJOINT_ERROR = 1e-10
 # Values whose sum is less have been centred. Half the digits allow for a large mean.
 CENTRED = TIE**0.5
 
@@ -103,6 +108,8 @@ FLOAT32_CONDITION = 1e6
 TARGET_GAP = 1e-9
 # A larger gap gets a warning.
 LARGEST_GAP = 1e-6
+# The same for an operator whose products have single precision.
+ROUNDED_GAP = 1e-4
 # The same for cvxpy, which stops sooner than we do.
 CVXPY_GAP = 1e-4
 # As far as products in float32 can bring the gap from one start.

@@ -6,22 +6,29 @@ units, but y can: an honest column that matters explains far more than chance wo
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pursuitlab.solvers.arrays import Flags, Ints, Numbers, squared_norm
 from pursuitlab.solvers.least_squares import least_norm
 from pursuitlab.solvers.matrix import Matrix
+from pursuitlab.solvers.precision import Precision
 from pursuitlab.solvers.tolerances import EXACT_RSS, ZERO_COLUMN
 
+DOUBLE_GAP = math.sqrt(np.finfo(float).eps)
+SINGLE_GAP = math.sqrt(np.finfo(np.float32).eps)
 EVIDENCE = 20  # in nats: chance gives as much about once in 10⁹ signals
 
 
-def numerically_zero(A: Matrix, precision: Any) -> Flags:
-    """Which columns lie below a gap of half the digits, in the lower half of the sorted norms."""
-    is_float32 = np.dtype(precision).char in "fF"
-    gap = math.sqrt(np.finfo(np.float32 if is_float32 else float).eps)
+def numerically_zero(A: Matrix, precision: Precision) -> Flags:
+    """Which columns lie below a gap of half their digits, in the lower half of the sorted norms."""
+    suspect = _below_gap(A, DOUBLE_GAP)
+    for j in np.flatnonzero(_below_gap(A, SINGLE_GAP) & ~suspect).tolist():
+        suspect[j] = precision.column_is_single(j)
+    return suspect
+
+
+def _below_gap(A: Matrix, gap: float) -> Flags:
     norms = A.norms
     if norms is None or norms.min() >= gap * norms.max():
         return np.zeros(A.shape[1], bool)

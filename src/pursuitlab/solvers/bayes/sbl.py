@@ -22,8 +22,10 @@ from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.order.search import choose_k
 from pursuitlab.solvers.problem import Problem, Solution
 from pursuitlab.solvers.registry import LARGEST_ONLY
+from pursuitlab.solvers.structure import Structure
 from pursuitlab.solvers.tolerances import (
     NOISE_LOST_IN_GRAM,
+    RANK_GAP,
     SBL_NOISE_FLOOR,
     UNDETERMINED,
     VARIANCE_JITTER,
@@ -97,7 +99,7 @@ def sparse_bayesian_learning(problem: Problem, K: int | None, A: Numbers, alone:
         # 3. Estimate σ².
         noises_tried.append(noise)
         _, (rss,) = alone.fit(padded_supports([support], K or 1))
-        degrees_of_freedom = max(M - len(structure.atoms(support)), 1)
+        degrees_of_freedom = max(M - _rank(A, structure, support), 1)
         noise = max(rss * M / degrees_of_freedom, SBL_NOISE_FLOOR) / Y.size
         noise_converged = bool(np.isclose(noises_tried, noise, rtol=SAME_NOISE, atol=0).any())
         if noise_converged:
@@ -177,11 +179,15 @@ def rank_groups(A: Numbers, labels: Ints, gamma: Floats, noise: float, mean: Num
     covariance = root @ root.conj().T
     X = mean[atoms] / deviations[:, None]
 
+    has_groups = len(gamma) < len(labels)
     eliminated = []
     while len(groups):
         progress.report(f"ranking {len(groups):,} atoms")
         variances = np.abs(covariance.diagonal())
-        wald_statistics = np.bincount(groups, squared_norms(X) / variances)
+        if has_groups:
+            wald_statistics = _group_statistics(covariance, X, groups, noise)
+        else:
+            wald_statistics = np.bincount(groups, squared_norms(X) / variances)
         weakest = groups[wald_statistics[groups].argmin()]
         eliminated.append(weakest)
 
@@ -195,6 +201,38 @@ def rank_groups(A: Numbers, labels: Ints, gamma: Floats, noise: float, mean: Num
         X = X[stays] - gain @ X[goes]
         groups = groups[stays]
     return np.array(eliminated[::-1], np.int64)
+
+
+def _group_statistics(covariance: Numbers, X: Numbers, groups: Ints, noise: float) -> Floats:
+    """By group, σ² times the log evidence that is lost without it, for a real problem twice that.
+
+    It is Wald's statistic less Occam's factor, so a group pays only for the directions that y
+    determines. The dummies of a factor add up to a constant, and so have one fewer than atoms.
+
+    Parameters
+    ----------
+    covariance : ndarray of shape (n, n)
+        The posterior's, of X over σ².
+    X : ndarray of shape (n, T)
+        The posterior mean, of values whose prior variance is 1.
+    groups : ndarray of shape (n,)
+    noise : float
+    """
+    statistics = np.zeros(groups.max() + 1)
+    for g in np.unique(groups):
+        members = groups == g
+        variances, axes = np.linalg.eigh(covariance[np.ix_(members, members)])
+        variances = np.maximum(variances, VARIANCE_JITTER * np.abs(variances).max())
+        wald = (squared_norms(axes.conj().T @ X[members]) / variances).sum()
+        statistics[g] = wald + noise * X.shape[1] * np.log(noise * variances).sum()
+    return statistics
+
+
+def _rank(A: Numbers, structure: Structure, support: Ints) -> int:
+    """The dimensions that a support spans. Only a group's atoms can be dependent here."""
+    if structure.labels is None or not len(support):
+        return len(support)
+    return int(np.linalg.matrix_rank(A[:, structure.atoms(support)], rtol=RANK_GAP))
 
 
 def _best_subset(alone: Batch, ranked: Ints) -> Ints:

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pursuitlab.solvers import diagnostics
-from pursuitlab.solvers.arrays import Flags, Floats, Ints, Numbers, squared_norms
+from pursuitlab.solvers.arrays import Flags, Floats, Ints, Numbers, squared_norm, squared_norms
 from pursuitlab.solvers.batch import Batch, Solutions
 from pursuitlab.solvers.bayes.bands import Bands, bands_of, one_band
+from pursuitlab.solvers.bayes.cross_check import better_estimate, spreads_errors_evenly
 from pursuitlab.solvers.bayes.linear_model import linear_model
 from pursuitlab.solvers.bayes.message_passing import Schedule, cold_starts, pass_messages
 from pursuitlab.solvers.bayes.spectrum import estimated_spectrum, exact_spectrum
@@ -33,16 +34,21 @@ class Attempt(NamedTuple):
     normalises: bool = False  # whether columns of unknown norms are first brought near to 1
     binds_k: bool = True  # whether the prior must expect K atoms, if K is given
     needs_svd: bool = False  # as it would take too many products
+    pools_bands: bool = False  # whether uneven bands share one variance all the same
 
 
 ATTEMPTS = (
     Attempt(Schedule(100, 0.8, 2e-5)),
     Attempt(Schedule(300, 0.3, 3e-6), normalises=True),
+    Attempt(Schedule(300, 0.3, 3e-6), pools_bands=True),
     Attempt(Schedule(600, 0.1, 3e-7), normalises=True, binds_k=False, needs_svd=True),
 )
 # The first prior of a nonzero value. A row is a weight, a mean and a variance.
 SHAPE = np.array([(0.6, 0, 0.3), (0.3, 0, 1.2), (0.1, 0, 4.6)])
 CONVERGED = 0.05  # the greatest `Estimate.change` of a run that has, if its steps were not damped
+LOOSE_FIT = 3.0  # a mean that leaves so many times its own noise has not converged,
+CLOSE_FIT = 1e-3  # unless that is less than this share of ‖y‖²
+FEW_ATOMS = 0.15  # as a share of the sample size
 NORM_PROBES = 100
 MOST_PRUNED = 500  # atoms, each of which costs an operator two products
 MOST_COPIED = 1 << 22  # values of a dense A
@@ -83,6 +89,7 @@ def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
     mean, probability, converged, sample_sizes = posteriors
     supports = likeliest_atoms(mean, probability, K, most=min(A.shape))
 
+    is_exact = np.zeros(len(batch), bool)
     if estimate == "fit" or _is_cheap(A):
         fits = _checked_fits(batch, K, supports, posteriors)
         supports = fits.supports
@@ -92,7 +99,28 @@ def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
         probability[is_exact] = fits.x[is_exact] != 0
         converged[is_exact] = True
     batch.warn(diagnostics.vamp_not_converged(bool(converged.all())))
-    return Solutions(supports, mean if estimate == "mean" else None, probability)
+    if estimate == "fit":
+        return Solutions(supports, None, probability)
+
+    is_doubtful = ~_trusted_means(batch, posteriors, atom_bands) & ~is_exact
+    for s in np.flatnonzero(is_doubtful & batch.c.any(axis=1)):
+        better = better_estimate(A, batch.y[[s]], mean[[s]], sample_sizes[s])
+        if better is not None:
+            mean[s] = better[0]
+            batch.warn(diagnostics.VAMP_MEAN_REPLACED)
+    return Solutions(supports, mean, probability)
+
+
+def _trusted_means(batch: Batch, posteriors: Posteriors, bands: Bands) -> Flags:
+    """Those that converged, if few atoms explain y or else A is as the theory assumes."""
+    mean, probability, converged, sample_sizes = posteriors
+    density = probability.sum(axis=1) / np.maximum(sample_sizes, 1)
+    explains_y = squared_norms(batch.residuals(mean)) < diagnostics.MUCH_UNEXPLAINED
+    is_trusted: Flags = converged & explains_y & (density < FEW_ATOMS)
+    if is_trusted.all() or not spreads_errors_evenly(batch.A, bands):
+        return is_trusted
+    # Uneven bands get their variances from one simulation, which is too rough for a dense x.
+    return converged & (explains_y & (density < 1) if bands.uneven else True)
 
 
 def _is_cheap(A: Matrix) -> bool:
@@ -102,7 +130,7 @@ def _is_cheap(A: Matrix) -> bool:
 
 
 def _posteriors(batch: Batch, K: int | None, bands: Bands) -> Posteriors:
-    """Each signal's posterior, from the first attempt that converges or the last that is finite."""
+    """Each signal's posterior, from the first attempt that converges or else that fits y best."""
     M, N = batch.A.shape
     counts, nonzero_rows = sample_size(batch)
     Y = batch.y * nonzero_rows
@@ -114,10 +142,14 @@ def _posteriors(batch: Batch, K: int | None, bands: Bands) -> Posteriors:
     )
     uses_svd = _is_cheap(batch.A) and not bands.uneven
     may_normalise = batch.A.common_scale is not None and not bands.uneven
+    least_rss = np.ones(len(Y))  # that of x = 0
     for attempt in ATTEMPTS:
         signals = np.flatnonzero(~result.converged)
         if not len(signals) or (attempt.needs_svd and not uses_svd):
             break
+        if attempt.pools_bands and not bands.uneven:
+            continue
+        bands = bands._replace(uneven=False) if attempt.pools_bands else bands
         scales = _inverse_norms(batch.A) if attempt.normalises and may_normalise else 1.0
         A = copy(batch.A)
         A.scale = A.scale * scales
@@ -129,10 +161,17 @@ def _posteriors(batch: Batch, K: int | None, bands: Bands) -> Posteriors:
         atom_range = (K, K) if K and attempt.binds_k else (0, N)
         estimates = pass_messages(model, starts, atom_range, attempt.schedule)
         for s, estimate in zip(signals, estimates, strict=True):
-            if np.isfinite(estimate.change):
+            if not np.isfinite(estimate.change):
+                continue
+            # `change` is measured against the mean's own error, which grows as a run diverges.
+            rss = squared_norm(Y[s] - A.apply(estimate.mean[None])[0])
+            fits_y = rss < min(LOOSE_FIT * M * estimate.noise + CLOSE_FIT, 1 + CLOSE_FIT)
+            has_settled = estimate.change < CONVERGED * attempt.schedule.damping**2
+            result.converged[s] = has_settled and fits_y
+            if result.converged[s] or rss < least_rss[s]:
                 result.mean[s] = estimate.mean * scales
                 result.probability[s] = estimate.probability
-                result.converged[s] = estimate.change < CONVERGED * attempt.schedule.damping**2
+                least_rss[s] = rss
     return result
 
 

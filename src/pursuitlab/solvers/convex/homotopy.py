@@ -26,6 +26,7 @@ from pursuitlab.solvers.tolerances import (
     KKT_SLACK,
     LEAST_LAMBDA,
     PATH_CONDITION,
+    ROUNDINGS_IN_LAMBDA,
     TIE,
 )
 
@@ -55,6 +56,7 @@ def homotopy(problem: Problem, lam: float, bound: float, drops: bool) -> Floats:
 
     Without `drops` no atom leaves, which is least angle regression (LARS).
     """
+    lam = max(lam, ROUNDINGS_IN_LAMBDA * problem.A.product_rounding)
     end = twins.call(follow_path, problem, lam, bound, drops)
     return checked(problem, end, lam, bound, drops)
 
@@ -196,7 +198,7 @@ def checked(problem: Problem, end: PathEnd, lam: float, bound: float, drops: boo
             if finished is not None:
                 return np.where(finished > zero, finished, 0.0)
         if floor > LEAST_LAMBDA:
-            problem.warn(diagnostics.path_cut_short(floor))
+            problem.warn(diagnostics.path_cut_short(floor, problem.A))
     return np.where(np.abs(end.x) > zero, end.x, 0.0)
 
 

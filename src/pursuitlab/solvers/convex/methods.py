@@ -17,7 +17,7 @@ from pursuitlab.solvers.convex.homotopy import homotopy
 from pursuitlab.solvers.convex.working_set import WorkingSet
 from pursuitlab.solvers.matrix import Dense, Operator
 from pursuitlab.solvers.problem import Problem, Solution
-from pursuitlab.solvers.tolerances import CVXPY_GAP, LARGEST_GAP, TARGET_GAP
+from pursuitlab.solvers.tolerances import CVXPY_GAP, LARGEST_GAP, ROUNDED_GAP, TARGET_GAP
 
 MOST_DENSE_BYTES = 256 << 20  # that an exact method may take for an A that is no array
 STEPS_BEFORE_EXACT = 2000  # or N if that is more: then an exact method takes over
@@ -37,10 +37,11 @@ def minimise(problem: Problem, lam: float, bound: float, solver: str) -> Numbers
 
     A = problem.A
     # Each step on an operator reads all of A, so there we stop at what is enough.
-    target = LARGEST_GAP if isinstance(A, Operator) else TARGET_GAP
+    allowed = ROUNDED_GAP if A.product_rounding else LARGEST_GAP
+    target = allowed if isinstance(A, Operator) else TARGET_GAP
     if not _has_exact_method(problem):
         x, gap = _by_working_set(problem, lam, bound, target, MOST_STEPS * (10 if A.small else 1))
-        problem.warn(diagnostics.duality_gap_open(gap, LARGEST_GAP))
+        problem.warn(diagnostics.duality_gap_open(gap, allowed, A))
         return x
     if lam or bound:
         x, gap = _by_working_set(problem, lam, bound, target, max(A.shape[1], STEPS_BEFORE_EXACT))
@@ -48,7 +49,7 @@ def minimise(problem: Problem, lam: float, bound: float, solver: str) -> Numbers
             return x
     if np.iscomplexobj(problem.y):
         x, gap = solve_reduced(interior_point.solve, problem, lam, bound)
-        problem.warn(diagnostics.duality_gap_open(gap, LARGEST_GAP))
+        problem.warn(diagnostics.duality_gap_open(gap, allowed, A))
         return x
     return homotopy(problem, lam, bound, drops=True)
 
@@ -64,7 +65,7 @@ def answer(problem: Problem, x: Numbers, K: int | None, debias: bool) -> Solutio
 
 def path_serves(problem: Problem | Batch, *_: object, solver: str, **__: object) -> bool:
     """Whether the homotopy is the first choice."""
-    if solver == "cvxpy" or np.iscomplexobj(problem.y):
+    if solver == "cvxpy" or np.iscomplexobj(problem.y) or problem.A.product_rounding:
         return False
     return (problem.A.small or problem.gram.is_whole) and _has_exact_method(problem)
 
@@ -103,5 +104,5 @@ def _by_cvxpy(problem: Problem, lam: float, bound: float) -> Numbers:
     from pursuitlab.solvers.convex import clarabel  # slow to import
 
     x, gap = solve_reduced(clarabel.solve, problem, lam, bound)
-    problem.warn(diagnostics.duality_gap_open(gap, CVXPY_GAP))
+    problem.warn(diagnostics.duality_gap_open(gap, CVXPY_GAP, problem.A))
     return x

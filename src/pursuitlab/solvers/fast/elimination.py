@@ -48,6 +48,7 @@ class Factors(NamedTuple):
     places: Ints  # in the list, of W's rows
     weights: Floats  # of those
     losses: Floats  # by group
+    ranks: Floats  # by group: its independent atoms
     tried: Floats  # for each place in the list, -1 unless its atom is to be tried
 
 
@@ -68,6 +69,7 @@ def best_subsets(
         places=np.arange(n),
         weights=np.zeros(n + 1),
         losses=np.zeros(n + 1),
+        ranks=np.zeros(n + 1),
         tried=np.zeros(n),
     )
     rule = Criteria(
@@ -216,14 +218,16 @@ def _best_prefix(
 def _eliminate(
     qr: Factors, k: int, rss: float, groups: Ints, rule: Criteria, best: Subsets, s: int
 ) -> None:
-    """A group is ranked by the sum of what each of its atoms would be missed alone."""
+    """A group is ranked by the mean of its independent atoms' own losses."""
     W = qr.W
     Z = qr.Z
     losses = qr.losses
+    ranks = qr.ranks
     places = qr.places
     least = np.inf
     while k:
-        fill(losses, -1.0)
+        fill(losses, 0.0)
+        fill(ranks, 0.0)
         held = ZERO
         weakest = groups[places[0]]
         for i in range(k):
@@ -232,15 +236,17 @@ def _eliminate(
             for t in range(len(Z)):
                 weight += squared(dot(Z[t], W[i], k))
             qr.weights[i] = weight
-            held += losses[group] < 0
-            losses[group] = max(losses[group], 0.0) + weight / squared_norm(W[i], k)
+            held += ranks[group] == 0
+            ranks[group] += 1
+            losses[group] += weight / squared_norm(W[i], k)
         length = _description_length(qr, k, held, rss, rule, best, s)
         least = min(least, length)
         if length > least + HOPELESS * rule.parts[s]:
             return
         for i in range(k):
-            if losses[groups[places[i]]] < losses[weakest]:
-                weakest = groups[places[i]]
+            group = groups[places[i]]
+            if losses[group] / ranks[group] < losses[weakest] / ranks[weakest]:
+                weakest = group
         for i in range(k - 1, -1, -1):
             if groups[places[i]] == weakest:
                 rss += _take_out(qr, i, k)

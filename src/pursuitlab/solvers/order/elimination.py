@@ -221,7 +221,7 @@ def _best_prefix(factors: Factors, groups: Ints, criterion: Criterion, best: Sub
 
 
 def _eliminate(factors: Factors, groups: Ints, criterion: Criterion, best: Subset) -> Subset:
-    """Backward elimination. A group is ranked by the sum of its atoms' own losses."""
+    """Backward elimination. A group is ranked by the mean of its independent atoms' own losses."""
     places = factors.places.copy()
     W = factors.W.copy()
     Z = factors.Z.copy()
@@ -238,7 +238,8 @@ def _eliminate(factors: Factors, groups: Ints, criterion: Criterion, best: Subse
         if length > shortest + HOPELESS * criterion.parts:
             break
         losses = np.bincount(owners, weights / squared_norms(W))
-        weakest = owners[losses[owners].argmin()]
+        ranks = np.bincount(owners)
+        weakest = owners[(losses[owners] / ranks[owners]).argmin()]
         for j in np.flatnonzero(owners == weakest)[::-1]:
             W, Z, loss = _take_out(W, Z, j)
             rss += loss

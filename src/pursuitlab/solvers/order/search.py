@@ -62,6 +62,7 @@ def choose_k(batch: Batch, solve: Solver, attempts: Attempts, is_omp: bool = Fal
         distinct_rows=distinct_rows,
         nonzero_rows=int(pruner.nonzero_rows.sum()),
         sample_size=int(pruner.M.min()),
+        most_kept=np.array([_values_of_k(batch, attempts, M)[-1] for M in pruner.M.tolist()]),
         model=_model(best),
         baseline=_omp_baseline(pruner) if has_groups or not is_omp else None,
     )
@@ -85,7 +86,7 @@ def _search_over_k(
     best = Pruned.nothing(len(batch))
     for M in np.unique(pruner.M).tolist():
         problems = np.flatnonzero(pruner.M == M)
-        for K in attempts.sizes(_identifiable_groups(batch, M), batch.structure.count):
+        for K in _values_of_k(batch, attempts, M):
             if most < K or not len(problems):
                 break
             supports = solve(batch.take(problems), K).supports
@@ -107,6 +108,10 @@ def _search_over_k(
     if batch.structure.nonnegative:  # the local search knows nothing of signs
         return best
     return improve_coherent(pruner, best, atoms=(best.weights > 0).sum(axis=1))
+
+
+def _values_of_k(batch: Batch, attempts: Attempts, M: int) -> list[int]:
+    return attempts.sizes(_identifiable_groups(batch, M), batch.structure.count)
 
 
 def _identifiable_groups(batch: Batch, M: int) -> int:
