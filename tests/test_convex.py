@@ -147,7 +147,7 @@ def test_bp_on_very_coherent_atoms_does_no_worse_than_the_truth(M, width):
 
 def test_a_path_that_doubles_cannot_finish_ends_early_and_says_so():
     A, _, y = blurred(64, 128, 2, 0, noise=0.01)
-    with pytest.warns(RuntimeWarning, match="too ill-conditioned to follow the path"):
+    with pytest.warns(RuntimeWarning, match="path cannot be followed.*ill-conditioned"):
         result = recover(A, y, 5, "lasso", debias=False)
     assert np.all(
         result.residual_norm < recover(A, y, 5, "lasso", lam=1e-3, debias=False).residual_norm

@@ -23,6 +23,8 @@ CLEARLY_LONGER = 10.0  # as a description length, in twice the nats: odds of 150
 
 def which_signals(failed: Ints, count: int) -> str:
     """The end of a warning about a batch, with the columns of y that it is about."""
+    if len(failed) == count:
+        return " (for every signal)"
     columns = ", ".join(map(str, failed[:5])) + ", ..." * (len(failed) > 5)
     return f" (for {len(failed):,} of the {count:,} signals, in y's columns {columns})"
 

@@ -23,6 +23,7 @@ from pursuitlab.solvers.precision import Precision
 from pursuitlab.solvers.registry import ALGORITHMS, Algorithm, Options, Size
 from pursuitlab.solvers.structure import Structure
 from pursuitlab.solvers.threads import share
+from pursuitlab.solvers.tolerances import EXACT_RSS
 from pursuitlab.solvers.zero_columns import explain_y, numerically_zero
 
 BATCH_VALUES = 1 << 19  # a batch has at most about this many correlations, or measurements
@@ -117,9 +118,8 @@ class Run:
         self.solve(solver, cost, fills=isinstance(K, int) and tol is None)
         self._warn_of_failures(tol)
 
-        useless = np.flatnonzero(
-            self._failures == soundness.CHECKS.index(soundness.ALL_ATOMS_TAKEN)
-        )
+        all_atoms_taken = soundness.CHECKS.index(soundness.ALL_ATOMS_TAKEN)
+        useless = np.flatnonzero(self._failures == all_atoms_taken)
         if len(useless):
             self._request = None
             solver = partial(_choosing_k, record, {**options, "tol": None})
@@ -247,6 +247,8 @@ def _given_k(record: Algorithm, options: Options, batch: Batch, K: int | None) -
             arguments[name] = _shares(options[name], batch.norms)
         elif option.passed_on:
             arguments[name] = options[name]
+    if options.get("tol") is not None and batch.exact_rss > EXACT_RSS:  # the rest is rounding
+        arguments["tol"] = np.maximum(arguments["tol"], math.sqrt(batch.exact_rss))
     if K and "L" in arguments:
         arguments["L"] = min(arguments["L"], K)
     return batch.solve(record.load(), K, **arguments)

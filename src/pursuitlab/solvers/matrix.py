@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from pursuitlab.solvers import progress
+from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.precision import is_single
 from pursuitlab.solvers.tolerances import ADJOINT_ERROR, DOUBLE_ADJOINT_ERROR, FLOAT32_ROUNDING
 
@@ -293,6 +293,9 @@ def estimated_squared_norms(
 
 def _dense(A: np.ndarray) -> Dense:
     dtype = complex if A.dtype.kind == "c" else float
+    if A.dtype != dtype:
+        size = A.size * np.dtype(dtype).itemsize
+        memory.require(size, "a copy of A in doubles", "give it as a sparse matrix or an operator")
     # A small one is put in one order, so that its layout cannot change how anything rounds.
     matrix = Dense(np.asarray(A, dtype, order="F" if A.size <= SMALL else None))
     matrix.norms = norms_of_columns(matrix.array)

@@ -28,30 +28,30 @@ class Precision:
     A : array or sparse matrix of shape (M, N), or None
         None for an operator.
     y : ndarray
-    A_is_single : bool, default=False
-        Whether A is known to be, without a look at its values.
+    products_are_single : bool, default=False
+        Whether that operator has single precision.
     """
 
-    def __init__(self, A: Any, y: np.ndarray, A_is_single: bool = False) -> None:
+    def __init__(self, A: Any, y: np.ndarray, products_are_single: bool = False) -> None:
         self._A = A
         self._y = y
-        self._A_is_single = A_is_single
+        self._products_are_single = products_are_single
 
     @cached_property
     def exact_rss(self) -> float:
         """An RSS that is only the rounding of these numbers, as a share of ‖y‖²."""
         if self._y.dtype == np.float16:
             return float(2 * np.finfo(np.float16).eps) ** 2
-        if is_single(self._y):  # it was rounded after each of some sums
+        if is_single(self._y) or self._products_are_single:  # each of some sums was rounded
             return (4 * FLOAT32_ROUNDING) ** 2
-        if self._A_is_single or (self._A is not None and is_single(self._A)):
+        if self._A is not None and is_single(self._A):
             return FLOAT32_ROUNDING**2
         return EXACT_RSS
 
     def column_is_single(self, j: int) -> bool:
         """The columns of a data frame can differ in this."""
-        if self._A_is_single or self._A is None:
-            return self._A_is_single
+        if self._A is None:
+            return self._products_are_single
         return is_single(self._by_columns[:, [j]])
 
     @cached_property

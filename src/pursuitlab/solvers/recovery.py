@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pursuitlab.solvers.matrix import Matrix
     from pursuitlab.solvers.precision import Precision
 
+SNAPSHOT_COPIES = 8  # of x that a solver holds at once
+
 
 @dataclass(frozen=True)
 class Recovery:
@@ -203,7 +205,10 @@ def recover_checked(
 
     precision = precision or _precision(A, y, scaled)
     run = Run(scaled, y[:, None] if y.ndim == 1 else y, structure, threads, precision)
-    run.apply(record, K, options)
+    try:
+        run.apply(record, K, options)
+    except MemoryError as error:  # the estimates above cannot know what x will need
+        raise ValueError(f"{algorithm} ran out of memory: {error}") from None
     _warn(run.warnings)
 
     signals = 0 if y.ndim == 1 else slice(None)
@@ -241,19 +246,22 @@ def _precision(A: Any, y: np.ndarray, scaled: "Matrix") -> "Precision":
     if not is_operator(A):
         return Precision(A, y)
     is_declared_single = np.dtype(getattr(A, "dtype", None)).char in "fF"
-    return Precision(None, y, A_is_single=is_declared_single or scaled.has_rounded_entries)
+    return Precision(None, y, is_declared_single or scaled.has_rounded_entries)
 
 
 def _require_memory_for_signals(
     A: Any, y: np.ndarray, record: Algorithm, structure: Structure
 ) -> None:
     """Each signal has an x of N values. Snapshots are solved together, with several such each."""
+    from pursuitlab.solvers.matrix import is_operator
+
     M, N = A.shape
     S = y.size // M
     is_complex = "c" in (np.dtype(getattr(A, "dtype", None)).kind, y.dtype.kind)
     itemsize = 16 if is_complex else 8
     if structure.joint:
-        size = record.snapshot_copies * S * (M + N) * itemsize
+        copies = SNAPSHOT_COPIES * (2 if is_operator(A) else 1)  # it has no small working set
+        size = copies * S * (M + N) * itemsize
         remedy = "give fewer, such as the leading columns of US, from the SVD y = USVᴴ"
         memory.require(size, f"{S:,} joint snapshots, with {N:,} atoms,", remedy)
     else:

@@ -83,7 +83,6 @@ class Algorithm(NamedTuple):
     real_only: Mapping[str, Any] = {}  # options, each with a value that has none
     attempts: Attempts = COARSE_GRID  # for K = "auto"
     copies: float = 0  # of A that it holds as a dense array, whatever A is
-    snapshot_copies: float = 8  # of x that it holds at once, for joint snapshots
     gives_probability: bool = False
     chooses_k: bool = False  # if so, K = "auto" reaches the solver as None
     uses_k: Callable[[Options], bool] = lambda _: True
@@ -257,7 +256,7 @@ ALGORITHMS = {
     "sbl": Algorithm(
         "SBL",
         "bayes.sbl:sbl",
-        revision=1,
+        revision=2,
         cost=lambda size, _: (60 * size.M**2 + 1e8 / size.N, 0),
         options={"estimate": choice("fit", "mean")} | JOINT | GROUPS,
         copies=6,

@@ -12,12 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pursuitlab.solvers.arrays import Flags, Floats, Ints, Numbers, squared_norm, squared_norms
+from pursuitlab.solvers.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Numbers,
+    padded_supports,
+    squared_norm,
+    squared_norms,
+)
 from pursuitlab.solvers.batch import Batch
 from pursuitlab.solvers.diagnostics import MUCH_UNEXPLAINED, SATURATED
 from pursuitlab.solvers.least_squares import conjugate_gradients
 from pursuitlab.solvers.matrix import Matrix
 from pursuitlab.solvers.options import AUTO, Sparsity
+from pursuitlab.solvers.order.pruning import Pruner
 from pursuitlab.solvers.order.search import plain_omp
 from pursuitlab.solvers.tolerances import TINY
 
@@ -26,6 +35,7 @@ NEGLIGIBLE_RSS = 0.01
 MOSTLY_UNEXPLAINED = 0.5
 CHEAP_ATOMS = 4  # the most that the cheap estimate has
 MUCH_BETTER = 4.0  # as a ratio of RSS
+MUCH_LARGER = 2  # as a ratio of groups' sizes
 BEYOND_CHANCE = 20.0  # in twice the nats
 # As the norm of the atoms' parts aⱼxⱼ, over ‖y‖. On orthogonal atoms that is at most 1.
 LARGE = 3.0
@@ -101,6 +111,10 @@ def misses_tol(answers: Answers) -> Flags:
     return np.asarray((np.sqrt(answers.rss) - rounding) * norms > (np.inf if tol is None else tol))
 
 
+def misses_tol_within_k(answers: Answers) -> Flags:
+    return _none(answers) if answers.request.K is None else misses_tol(answers)
+
+
 def misses_tol_with_every_atom(answers: Answers) -> Flags:
     """The driver puts this right: such an answer is of no use, so "auto" gives another."""
     if answers.request.tol is None or answers.request.K is not None:
@@ -149,6 +163,26 @@ def cheap_estimate_fits_better(answers: Answers) -> Flags:
     return fails
 
 
+def large_group_fits_noise(answers: Answers) -> Flags:
+    """A group explains noise in proportion to its rank, which few algorithms allow for."""
+    structure = answers.batch.structure
+    fails = _none(answers)
+    if structure.labels is None or not isinstance(answers.request.K, int):
+        return fails
+    sizes = np.bincount(structure.labels)
+    used = structure.sizes(answers.X.reshape(-1, answers.X.shape[2])) > 0  # (P, groups)
+    smallest_unused = np.where(used, np.inf, sizes).min(axis=1, keepdims=True)
+    is_large = used & (sizes > MUCH_LARGER * smallest_unused)
+    suspects = np.flatnonzero(is_large.any(axis=1) & ~answers.is_exact)
+    if not len(suspects):
+        return fails
+    supports = padded_supports([np.flatnonzero(row) for row in used[suspects]])
+    needed = Pruner(replace(answers.batch, warnings=[])).prune(supports, suspects).supports
+    for n, groups in zip(suspects, needed, strict=True):
+        fails[n] = not np.isin(np.flatnonzero(is_large[n]), groups).all()
+    return fails
+
+
 def leaves_atoms_in_residual(answers: Answers) -> Flags:
     """Past the limit of "auto", many atoms together can pass for noise."""
     M, N = answers.batch.A.shape
@@ -181,9 +215,14 @@ CHECKS = [
     ),
     ALL_ATOMS_TAKEN,
     Check(
+        misses_tol_within_k,
+        "tol = {tol:.3g} is never reached, as K atoms leave a residual of {residual:.3g}. "
+        + _LARGER_TOL,
+    ),
+    Check(
         misses_tol,
-        "tol = {tol:.3g} is never reached, as the closest fit that K allows leaves a residual of "
-        f"{{residual:.3g}}. {_LARGER_TOL}",
+        "tol = {tol:.3g} is never reached, as the closest fit leaves a residual of {residual:.3g}. "
+        + _LARGER_TOL,
     ),
     Check(
         meets_tol_by_cancelling,
@@ -209,6 +248,11 @@ CHECKS = [
         cheap_estimate_fits_better,
         "a few atoms from plain OMP fit y much better than this answer does. The algorithm may not "
         'suit atoms so alike, or so few measurements: try the algorithm "omp" or "laols"',
+    ),
+    Check(
+        large_group_fits_noise,
+        "a large group was chosen that explains no more than chance would for its size, and it may "
+        'have displaced a small one that matters: try K = "auto", or the algorithm "sbl"',
     ),
     Check(
         leaves_atoms_in_residual,
@@ -273,7 +317,7 @@ def _an_atom_stands_out(A: Matrix, residual: Numbers) -> bool:
     """Whether some atom explains more of a residual (T, M) than any would of white noise."""
     M, N = A.shape
     squares = squared_norms(A.correlate(residual).T)
-    best = squares.argmax(keepdims=True)
+    best = squares.argmax(axis=0, keepdims=True)
     explained = squares[best[0]] / (squared_norm(A.columns(best)) + TINY)
     excess = max(M * explained / squared_norm(residual), 1.0)  # over an atom's usual share
     parts = len(residual) * (2 if np.iscomplexobj(residual) else 1)

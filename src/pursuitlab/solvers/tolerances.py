@@ -23,7 +23,7 @@ ROUGH_FIT = 1e-8
 ACCURATE_FIT = 1e-13
 # The LASSO's path is checked no lower than this λ, where its KKT conditions can still be seen.
 LEAST_LAMBDA = 1e-8
-# Where A's products are rounded, λ stays so many roundings above zero, or the path would follow them.
+# Where A's products are rounded, λ stays so many roundings above zero, or it would fit them.
 ROUNDINGS_IN_LAMBDA = 30
 # On the path, a coefficient below this times the condition number of G is zero.
 COEFFICIENT_ROUNDING = 1e-15
@@ -42,6 +42,8 @@ FLOAT32_STAGES = ((3e-4, 5e-7), (0.0, 1e-9))
 # Message passing assumes noise whose norm is at least so many times the machine epsilon of its
 # arithmetic. With less, it would take its own rounding for atoms.
 NOISE_FLOOR_IN_EPS = 3e4
+# And so many times the rounding of an operator whose products have single precision.
+NOISE_FLOOR_IN_ROUNDINGS = 100
 # An atom lies in the span of a support if it correlates less with what that leaves of a probe.
 SPANNED_CORRELATION = 1e-7
 

@@ -11,6 +11,7 @@ from pursuitlab.solvers.matrix import Matrix
 from pursuitlab.solvers.tolerances import (
     NEGLIGIBLE_ERROR,
     NOISE_FLOOR_IN_EPS,
+    NOISE_FLOOR_IN_ROUNDINGS,
     NULL_EIGENVALUE,
     TINY,
 )
@@ -39,7 +40,9 @@ class LinearModel(NamedTuple):
     @property
     def noise_floor(self) -> float:
         """The least σ² that may be learnt."""
-        return float(NOISE_FLOOR_IN_EPS * np.finfo(self.dtype).eps) ** 2 / self.A.shape[0]
+        norm = float(NOISE_FLOOR_IN_EPS * np.finfo(self.dtype).eps)
+        norm = max(norm, NOISE_FLOOR_IN_ROUNDINGS * self.A.product_rounding)
+        return norm**2 / self.A.shape[0]
 
 
 class Periodogram(NamedTuple):

@@ -185,10 +185,10 @@ def rank_groups(A: Numbers, labels: Ints, gamma: Floats, noise: float, mean: Num
         progress.report(f"ranking {len(groups):,} atoms")
         variances = np.abs(covariance.diagonal())
         if has_groups:
-            wald_statistics = _group_statistics(covariance, X, groups, noise)
+            losses = _group_statistics(covariance, X, groups, noise)[groups]
         else:
-            wald_statistics = np.bincount(groups, squared_norms(X) / variances)
-        weakest = groups[wald_statistics[groups].argmin()]
+            losses = squared_norms(X) / variances  # Wald's statistic
+        weakest = groups[losses.argmin()]
         eliminated.append(weakest)
 
         # Condition the others on its being zero.
