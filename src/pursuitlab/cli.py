@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pursuitlab import solve
 from pursuitlab.errors import UserError
+from pursuitlab.pipeline.obstacles import describe
 from pursuitlab.trials.machine import collect_garbage_rarely
 
 
@@ -95,6 +96,8 @@ def main() -> None:
     except BrokenPipeError:  # as in `pursuitlab status | head`
         sys.stdout = None  # or Python would try to flush it again
         sys.exit(1)
+    except OSError as error:
+        sys.exit(f"pursuitlab: {describe(error)}")
     except KeyboardInterrupt:
         print("pursuitlab: interrupted", file=sys.stderr)
         sys.exit(130)

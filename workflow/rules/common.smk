@@ -20,7 +20,7 @@ SLICES = list(STUDY.jobs)
 TIMINGS = [STUDY.timings] if STUDY.timed_cells else []
 CLAIMS = [RESULTS / "claims.csv"] if STUDY.layout.claims else []
 TABLES = STUDY.table_files
-FIGURES = [STUDY.figures / f"{c.name}.{kind}" for c in STUDY.charts for kind in ("pdf", "png")]
+FIGURES = STUDY.figure_files
 
 
 def untracked(value):

@@ -9,6 +9,8 @@ from pathlib import Path
 from pursuitlab.errors import UserError
 from pursuitlab.pipeline.display import Display
 from pursuitlab.pipeline.monitor import failure
+from pursuitlab.pipeline.obstacles import check_folders, check_writable
+from pursuitlab.pipeline.outdated import outdated_note
 from pursuitlab.pipeline.overview import overview
 from pursuitlab.pipeline.rules import Rules
 from pursuitlab.pipeline.run import Run
@@ -21,17 +23,28 @@ def launch(words: Sequence[str], draft: bool = False) -> None:
     flags, file, overrides = read_flags(words, draft)
     is_concise = flags.runs_jobs and not flags.wants_snakemakes_messages
     with Display(shown=is_concise and not flags.hides_progress) as display:
+        _check_snakemakes_folder(flags.directory / ".snakemake")
         flags.directory.mkdir(parents=True, exist_ok=True)
         with chdir(flags.directory):
             outputs = open_study(file, overrides, rehearse=flags.runs_here)
-        Rules.launched = display.run = run = Run(outputs)
+        Rules.launched = display.run = run = Run(outputs, is_launched=True)
         if is_concise:
             _execute_concisely(flags, run, display)
         elif not flags.execute():
             sys.exit(1)  # Snakemake has said why
-    if flags.runs_jobs and not flags.hides_all:
-        with chdir(flags.directory):
+    with chdir(flags.directory):
+        if flags.runs_jobs and not flags.hides_all:
             _show_results(run)
+        if flags.tells_outcome and (note := outdated_note(outputs)):
+            sys.stdout.flush()  # so that the note comes last in a log of both streams
+            print(note, file=sys.stderr)
+
+
+def _check_snakemakes_folder(folder: Path) -> None:
+    """It writes there before it reads our rules, even in a dry run."""
+    inner = [folder / name for name in ("log", "locks", "metadata", "incomplete")]
+    check_folders(inner)
+    check_writable(inner)
 
 
 def read_flags(words: Sequence[str], draft: bool = False) -> tuple[Flags, Path, dict[str, str]]:

@@ -16,12 +16,14 @@ from pursuitlab.figures.own import Drawing
 from pursuitlab.figures.series import row_key
 from pursuitlab.figures.text import checked
 from pursuitlab.paper.layout import PAPER
+from pursuitlab.pipeline.obstacles import check_files, check_folders
 from pursuitlab.report.layout import Layout
 from pursuitlab.study.cell import Cell
 from pursuitlab.study.hooks import check_hooks
 from pursuitlab.study.load import Study, cells, timed_cells
 from pursuitlab.study.mistakes import under
 from pursuitlab.study.reading import read_yaml
+from pursuitlab.trials.fingerprint import SHARDS
 from pursuitlab.trials.plan import Job
 from pursuitlab.trials.slices import jobs
 
@@ -203,8 +205,29 @@ class Outputs:
         files += [f"{name}.csv" for name in (*self.layout.sheets, *self.transitions)]
         return [self.results / file for file in files]
 
+    @property
+    def figure_files(self) -> list[Path]:
+        names = (f"{chart.name}.{kind}" for chart in self.charts for kind in ("pdf", "png"))
+        return [self.figures / name for name in names]
+
+    @property
+    def files(self) -> list[Path]:
+        """All that the study makes for its readers."""
+        names = ["config.yaml", "versions.json", "report.html", "report.md"]
+        names += ["summary.csv", "least.csv", "seconds.csv", "paired.csv", "failed_trials.csv"]
+        if self.tunes:
+            names.append("tuning.csv")
+        if self.timed_cells:
+            names.append("timings.csv")
+        if self.layout.claims:
+            names.append("claims.csv")
+        return [*(self.results / name for name in names), *self.table_files, *self.figure_files]
+
     def check_folder(self) -> None:
-        """Refuse a draft whose folder holds the results of a study that is really called so."""
+        """Refuse what is in the way of its files, such as a study that is called as its draft."""
+        inner = ("cells", "benchmarks/figures", "logs/figures", "loaded", "timings")
+        check_folders([SHARDS / "loaded", *(self.results / name for name in inner)])
+        check_files([*self.files, self.results / "compiled", *self.jobs])
         if self.study.draft and self.config.exists() and not read_yaml(self.config).get("draft"):
             raise UserError(
                 f"{self.results} holds a study that is no draft: move it, or give this one "

@@ -1,28 +1,44 @@
 """What Snakemake's main process does for a study, besides running its jobs."""
 
 import signal
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pursuitlab.errors import UserError
 from pursuitlab.pipeline.monitor import Monitor
+from pursuitlab.pipeline.obstacles import check_files, check_writable
+from pursuitlab.pipeline.outdated import list_outputs, outdated_note
 from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.pipeline.snakemake_internals import Event, Listener, Step, Workflow, logger
+from pursuitlab.pipeline.snakemake_internals import (
+    Event,
+    Listener,
+    Step,
+    Workflow,
+    WorkflowError,
+    logger,
+)
 from pursuitlab.pipeline.sweep import sweep
 from pursuitlab.pipeline.timings import discard_times
 from pursuitlab.pipeline.workflow import end_stages
+from pursuitlab.trials.fingerprint import SHARDS
 from pursuitlab.trials.machine import on_windows
 
 
 class Run:
-    def __init__(self, outputs: Outputs) -> None:
+    def __init__(self, outputs: Outputs, is_launched: bool = False) -> None:
         self.outputs = outputs
+        self._is_launched = is_launched  # by `pursuitlab run`, which has the last word itself
+        self._closing_note = ""
         self.monitor: Monitor | None = None  # once the jobs are known, if there are any
         self._workflow: Workflow | None = None
 
     def follow(self, workflow: Workflow) -> None:
         self._workflow = workflow
+        if workflow.tells_outcome and not self._is_launched:
+            self._closing_note = outdated_note(self.outputs)
         Listener(self._begin, self._note, self._end)
 
     def made(self) -> set[Path]:
@@ -47,8 +63,12 @@ class Run:
             return
         steps = workflow.steps_due()
         if not workflow.is_dry_run:
+            self._check_places(steps)
             self._discard_forced(steps)
             sweep(self.outputs)
+            if any(step.rule == "figure" for step in steps):
+                self.outputs.figures.mkdir(parents=True, exist_ok=True)
+            list_outputs(self.outputs)
         self.monitor = self.monitor or Monitor(self.outputs, workflow, steps)
         logger.info(self.monitor.what_is_due())
         if not workflow.is_dry_run:
@@ -62,6 +82,22 @@ class Run:
     def _end(self) -> None:
         if self.monitor:
             self.monitor.end()
+        if self._closing_note:  # Snakemake has closed its own log by now
+            print(self._closing_note, file=sys.stderr)
+            self._closing_note = ""
+
+    def _check_places(self, steps: list[Step]) -> None:
+        """Only what is due must be writable, so that stored trials may be read-only."""
+        files = [file for s in steps for file in (*s.outputs, s.log, s.benchmark) if file]
+        folders = [file.parent for file in files]
+        for step in (step for step in steps if step.rule == "trials"):
+            if step.is_forced or self.outputs.jobs[step.outputs[0]].shards() is None:
+                folders.append(SHARDS)
+        try:
+            check_files(files)
+            check_writable(folders)
+        except UserError as error:
+            raise WorkflowError(str(error)) from None
 
     def _discard_forced(self, steps: list[Step]) -> None:
         """Shards outlive jobs. They go here and not in the jobs, whose second tries keep theirs."""

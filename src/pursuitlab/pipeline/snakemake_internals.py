@@ -77,6 +77,11 @@ class Flags:
         return not any(getattr(self._values, name) for name in _NO_JOBS)
 
     @property
+    def tells_outcome(self) -> bool:
+        """Whether it is a run or a dry run, and is not to be silent."""
+        return (self.runs_jobs or self._values.dryrun) and not self.hides_all
+
+    @property
     def wants_snakemakes_messages(self) -> bool:
         return any(getattr(self._values, name) for name in _OWN_MESSAGES)
 
@@ -158,6 +163,7 @@ class Step(NamedTuple):
     rule: str
     outputs: list[Path]
     log: Path | None
+    benchmark: Path | None
     message: str | None
     is_forced: bool  # by the user's flags
 
@@ -221,6 +227,7 @@ class Workflow:
         self.is_main: bool = workflow.is_main_process  # and not a node of a cluster
         flags = Flags.of_this_run()
         self.runs_here = self.is_main and (flags is None or flags.runs_here)
+        self.tells_outcome = flags is None or flags.tells_outcome
 
     @property
     def folder(self) -> Path:
@@ -286,6 +293,7 @@ class Workflow:
                 rule=job.rule.name,
                 outputs=list(map(Path, job.output)),
                 log=Path(job.log[0]) if job.log else None,
+                benchmark=Path(job.benchmark) if job.benchmark else None,
                 message=job.message,
                 is_forced=self.is_forced(job.rule.name, *map(os.path.normpath, job.output)),
             )

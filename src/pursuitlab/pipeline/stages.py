@@ -3,6 +3,7 @@
 Each stage imports what it needs for itself, because trial jobs are many and must start fast.
 """
 
+import errno
 import faulthandler
 import json
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 
 from pursuitlab.errors import UserError
 from pursuitlab.files.atomic import write_text
+from pursuitlab.pipeline.obstacles import describe
 from pursuitlab.trials.machine import collect_garbage_rarely
 from pursuitlab.trials.signals import stoppable
 
@@ -85,3 +87,7 @@ if __name__ == "__main__":
             STAGES[sys.argv[1]](*sys.argv[2:])
     except UserError as error:
         sys.exit(f"\n{error}\n")
+    except OSError as error:
+        if not error.filename and error.errno != errno.ENOSPC:  # it may be a fault of ours
+            raise
+        sys.exit(f"\n{describe(error)}\n")

@@ -8,6 +8,7 @@ from typing import Any
 from tabulate import tabulate
 
 from pursuitlab.pipeline.forecast import Effort, Forecast
+from pursuitlab.pipeline.outdated import outdated_note
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.progress import Progress, counted, end_of_log
 from pursuitlab.pipeline.timings import stored_times
@@ -40,6 +41,8 @@ def status(file: Path, overrides: Mapping[str, Any]) -> str:
     report = outputs.results / "report.html"
     if progress and progress.state == "finished" and report.exists():
         lines.append(f"The latest report is {report}")
+    if note := outdated_note(outputs):
+        lines.append(note)
     return "\n".join(lines)
 
 

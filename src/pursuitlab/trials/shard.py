@@ -178,5 +178,5 @@ def _recalled(file: Path, key: str) -> Any:
     try:
         record = json.loads(file.read_bytes())
         return record[key] if record["check"] == digest(record[key]) else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError):  # the shards will give it again
+    except (OSError, ValueError, KeyError, TypeError):  # the shards will give it again
         return None

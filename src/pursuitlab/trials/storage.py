@@ -79,6 +79,8 @@ def open_record(path: Path) -> tuple[dict[str, Any], Columns]:
         data = path.read_bytes()
     except FileNotFoundError:
         raise UserError(f"{path} is missing: run the study again") from None
+    except IsADirectoryError:
+        raise _refusal(path, "is a folder, and no shard") from None
     damaged = _refusal(path, "is truncated or damaged")
     head, mark, tail = data.rpartition(_MARK)
     if mark and tail[:8] != b"%08x" % zlib.crc32(head + mark + _BLANK + tail[8:]):
