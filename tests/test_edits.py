@@ -1,9 +1,11 @@
 """Which edits make trials compute again."""
 
+import json
 import os
 import py_compile
 import shutil
 import subprocess
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,11 +19,12 @@ from pursuitlab.errors import UserError
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.timings import stored_times, timings_record
 from pursuitlab.problems.code import keywords
+from pursuitlab.problems.paths import content, short_digest
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
 from pursuitlab.study.cell import Cell, Method
-from pursuitlab.study.load import cells
-from pursuitlab.trials.fingerprint import forget_files
+from pursuitlab.study.load import cells, notes
+from pursuitlab.trials.fingerprint import SHARDS, forget_files, record_of
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.timing import time_cells
 
@@ -83,10 +86,13 @@ def jitted(): return helper.H
         ("", "np.memmap('da' + 'ta', 'u1')[0] - ord('0')", "data", "2"),
         ("", "pathlib.Path(__file__).with_name('h').read_text()", "h", "2"),
         ("", "open('results/' + 'trained').read()", "results/trained", "2"),
+        ("", "open('.hidden/' + 'h').read()", ".hidden/h", "2"),
+        ("", "open('../' + pathlib.Path.cwd().name + '.data').read()", "../{}.data", "2"),
         ("", "subprocess.check_output(['sh', 'program'])", "program", "echo 2"),
     ],
 )
 def test_whatever_a_function_loads_is_watched(before, value, file, text):
+    file = file.format(Path.cwd().name)
     write({file: text})
     cell = drawing(value, before)
     assert height(cell) == 2
@@ -115,6 +121,78 @@ def test_a_new_file_is_noticed_where_a_function_has_looked():
     assert height(cell) == 3
     write({"extra": "1 1"})
     assert height(cell) == 4
+
+
+@pytest.mark.parametrize(
+    ("count", "file"),
+    [
+        ("len(glob.glob('data/*.txt'))", "data/b.txt"),
+        ("len(glob.glob('data/*.txt'))", "data/_b.txt"),
+        ("len(list(pathlib.Path().glob('*.txt')))", "b.txt"),
+        ("len(list(pathlib.Path().rglob('*.txt')))", "new/deep/b.txt"),
+        ("len(os.listdir())", "b"),
+        ("os.path.exists('fl' + 'ag')", "flag"),
+        ("pathlib.Path('data', 'flag').is_file()", "data/flag"),
+        ("os.access('flag', os.R_OK)", "flag"),
+        ("optional()", "faster.py"),
+        ("[len(glob.glob('data/*.txt')), open('data/log', 'a')][0]", "data/b.txt"),
+    ],
+)
+def test_a_file_that_comes_or_goes_is_noticed(count, file):
+    optional = "def optional():\n try: import faster; return 1\n except ImportError: return 0"
+    write({"data/a.txt": "", "data/make.py": ""})
+    cell = drawing(f"1 + {count}", optional)
+    before = height(cell)
+    first = stem(cell)
+    write({file: ""})
+    assert height(cell) == before + 1
+    Path(file).unlink()
+    assert height(cell) == before
+    assert stem(cell) == first or file.startswith("new/")  # its folder is still there
+
+
+def test_what_runs_leave_in_a_listed_folder_is_no_new_data():
+    cell = drawing("1 + len(list(pathlib.Path().rglob('*.txt')))")
+    compute(cell)
+    before = stem(cell)
+    write({"results/s/cells/a": "", "figures/s/a.pdf": "", ".snakemake/log/a": ""})
+    assert stem(cell) == before
+
+
+@pytest.mark.parametrize("link", ["'link'", "pathlib.Path('link').resolve()"])
+def test_a_link_that_leads_elsewhere_is_noticed(link):
+    write({"two": "2", "three": "3"})
+    cell = drawing(f"open({link}).read()")
+    for target, value in (("two", 2), ("three", 3)):
+        Path("link").unlink(missing_ok=True)
+        Path("link").symlink_to(target)
+        assert height(cell) == value
+
+
+def test_an_edit_that_keeps_size_and_time_is_noticed():
+    write({"data": "2"})
+    was = Path("data").stat()
+    assert height(cell := drawing("open('data').read()")) == 2
+    write({"data": "3"})
+    os.utime("data", ns=(was.st_atime_ns, was.st_mtime_ns))
+    assert height(cell) == 3
+
+
+def test_a_cache_is_an_input_once_another_has_changed_it():
+    cached = """
+def cached():
+    if not os.path.exists('cache.npy'):
+        np.save('cache.npy', 2)
+        return 2
+    return np.load('cache.npy')
+"""
+    cell = drawing("cached()", cached)
+    assert height(cell) == 2
+    first = stem(cell)
+    Path("cache.npy").unlink()
+    assert stem(cell) == first
+    np.save("cache.npy", 3)
+    assert height(cell) == 3
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
@@ -168,6 +246,12 @@ def test_copies_of_a_file_with_other_neighbours_share_no_trials():
         "os.system('sleep 0.02; echo . >> log.txt'), open('log.txt').read()",
         "os.system('sleep 0.02; echo . >> lo?.txt'), open('log' + '.txt').read()",
         "glob.glob('out/*'), np.save(f'out/{rng.random()}', 1)",
+        "os.path.exists('new.log'), open('new.log', 'a').write('.')",
+        "os.makedirs('new', exist_ok=True), np.save('new/last.npy', rng.random())",
+        "os.listdir(), os.system(f'echo > {rng.random()}.out')",
+        "__import__('h5py').File('out.h5', 'w').create_dataset('x', data=rng.random())",
+        'os.system(f\'echo > {(d := __import__("tempfile").mkdtemp(dir="."))}/x\'), '
+        "open(d + '/x').read(), __import__('shutil').rmtree(d), os.listdir()",
         "[open(f, 'rb').read() for f in glob.glob('results/*/*.*')]",
     ],
 )
@@ -217,6 +301,95 @@ def test_an_edit_during_a_run_stops_it_and_is_stored_under_neither_name(file):
         write({file: text})
         forget_files()
         assert not Store(cell.problem, cell.method).shards()
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        "open('gain.txt').read()",
+        "subprocess.check_output(['cat', 'gain.txt'])",
+        "[os.system('true'), open('gain.txt').read()][1]",
+        "np.memmap('gain.txt', 'u1')[0] - ord('0')",
+    ],
+)
+def test_data_that_is_edited_during_a_run_stays_watched(reading, monkeypatch):
+    write({"gain.txt": "2"})
+    monkeypatch.setenv("EDIT", "echo 3 > gain.txt")
+    edit = "ctypes.CDLL(None).system(os.environ.pop('EDIT', '').encode())"
+    cell = drawing(f"[{reading}, {edit}][0]")
+    with pytest.raises(UserError, match=r"gain\.txt changed after this run began"):
+        compute(cell)
+    for value in (2, 3, 4):
+        write({"gain.txt": str(value)})
+        time.sleep(0.03)  # or the edit would seem to fall within the first call
+        compute(cell)
+        assert set(rows_of(cell)["energy"]) == {value**2}
+
+
+@pytest.mark.parametrize(
+    ("value", "lines", "is_reused"),
+    [
+        ("open('data/a').read()", [["read", "data/a", "CONTENT"]], True),
+        ("len(glob.glob('data/*'))", [["read", "data", short_digest(b"['a']")]], True),
+        ("len(glob.glob('data/*'))", [], False),
+        ("1 + os.path.exists('flag')", [], False),
+        ("open('data/a').read()", [["read", "data/a", "0"], ["written", "data/a", ""]], False),
+    ],
+)
+def test_a_record_of_an_earlier_release_holds_if_it_is_complete(value, lines, is_reused):
+    write({"data/a": "2"})
+    cell = drawing(value)
+    first = stem(cell)
+    text = json.dumps([["read", "mine.py", content(Path("mine.py"))], *lines])
+    text = text.replace("CONTENT", content(Path("data/a")))
+    record = record_of(Store(cell.problem, cell.method).identity, SHARDS)
+    write({record / f"{short_digest(text.encode())}.json": text})
+    compute(cell)
+    assert (stem(cell) == first) == is_reused
+
+
+def depending(depends, value="2"):
+    """A study, with its cell of OMP on a function's signals, and that on our own."""
+    drawing(value)
+    keys = "N: 20, M: 10, K: 1, matrices: 1, signals: 2, algorithms: omp"
+    signals = "signal: [{function: mine.py:draw}, gaussian]"
+    text = f"name: s\nseed: 1\nexperiments:\n  e: {{{keys}, {signals}, depends: {depends}}}"
+    study = load(Path(), text)
+    return study, *cells(study)
+
+
+@pytest.mark.parametrize("depends", ["'w/*/*.pt'", "[w]", "[none, 'w/**']", "'**/*.pt'", "'[w]'"])
+def test_depends_names_the_cells_of_functions_by_its_matches(depends):
+    _, theirs, ours = depending(depends)
+    stems, untouched = [stem(theirs)], stem(ours)
+    for files in ({"w/x/a.pt": "1"}, {"w/x/a.pt": "2"}, {"w/x/b.pt": "2"}):
+        write(files)
+        stems.append(stem(theirs))
+    assert len(set(stems)) == 4
+    Path("w/x/b.pt").unlink()
+    write({"other.txt": "", "results/s/a.pt": "", "figures/s/a.pt": ""})
+    assert (stem(theirs), stem(ours)) == (stems[2], untouched)
+    assert untouched == stem(OMP)
+
+
+def test_depends_starts_from_the_study_file_and_notes_what_matches_nothing(monkeypatch):
+    write({"results/other/cells/a": "", "results/other/summary.csv": "1", "away/a": ""})
+    study, theirs, _ = depending("[results/other/summary.csv, '*.pt']")
+    assert list(notes(study)) == ["e: in `depends`, *.pt matches no file"]
+    monkeypatch.chdir("away")
+    theirs = cells(load(Path(), study.to_yaml()))[0]
+    before = stem(theirs)
+    write({"../results/other/summary.csv": "2"})
+    assert stem(theirs) != before
+    with pytest.raises(UserError, match="depends: expected a path"):
+        depending("[1]")
+
+
+def test_no_trial_is_stored_once_a_match_of_depends_has_changed():
+    _, theirs, _ = depending("'*.pt'", "2 + ctypes.CDLL(None).system(b'touch a.p' + b't')")
+    with pytest.raises(UserError, match=r"a match of `depends` .* changed"):
+        compute(theirs)
+    assert not list(SHARDS.glob("*.parquet"))
 
 
 def test_a_worker_that_finds_its_file_edited_stops_the_run():

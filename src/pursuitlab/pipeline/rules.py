@@ -184,6 +184,9 @@ class Rules:
             experiment = study.experiments[name].model_dump(exclude={"tables"})
             experiment["figures"] = [f for f in experiment["figures"] if f["name"] == chart.name]
             parts.append(json.dumps([name, experiment]))  # in the order written, as labels are
+            depends = study.depends_of(study.experiments[name])
+            if depends and isinstance(chart, Drawing):
+                parts.append(depends.digest())
         return digest(parts)
 
     def caption(self, wildcards: Wildcards) -> str:

@@ -7,7 +7,7 @@ from pursuitlab.errors import CHANGED, UserError
 from pursuitlab.files.atomic import write_text
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.trials import editions
-from pursuitlab.trials.fingerprint import digest, package_digest, places, recipe
+from pursuitlab.trials.fingerprint import check_depends, digest, package_digest, places, recipe
 from pursuitlab.trials.plan import unlabelled
 from pursuitlab.trials.shard import choice_file
 
@@ -60,6 +60,8 @@ def _measure(outputs: Outputs, stored: Path) -> None:
     cells = [settled(cell) for cell in outputs.timed_cells]
     record = timings_record(outputs)
     laps = list(time_cells(cells, record, [{"cell": n} for n in range(len(cells))]))
-    if record.exists() and not editions.holds(record, Path.cwd()):
-        raise UserError(CHANGED)
+    if record.exists():
+        editions.check(record)
+    for cell in cells:
+        check_depends(cell.problem, cell.method)
     write_text(stored, json.dumps(laps))

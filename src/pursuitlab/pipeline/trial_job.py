@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 
-from pursuitlab.errors import CHANGED, UserError
+from pursuitlab.trials import editions
 from pursuitlab.trials.children import supervised
-from pursuitlab.trials.editions import holds
 from pursuitlab.trials.fingerprint import functions_of, record_of
 from pursuitlab.trials.ledger import Ledger, Report
 from pursuitlab.trials.plan import Job, Task
@@ -55,8 +53,8 @@ def run_job(
 
             store_choice(cell, choose(cell))
         finish([own for task in tasks if not tuning_only and (own := task.settled)])
-    if not all(holds(record, Path.cwd()) for record in records if record):
-        raise UserError(CHANGED)
+    for record in filter(None, records):
+        editions.check(record)
 
 
 def _gaps(tasks: Sequence[Task], ledger: Ledger) -> list[Gap]:

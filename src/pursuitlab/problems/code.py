@@ -120,9 +120,16 @@ def plain_source(source: bytes) -> bytes:
 
 
 def names_in(file: Path, root: Path) -> list[str | Path]:
-    """The modules under `root` that a file imports anywhere, and its strings like "data.h5"."""
+    """The modules under `root` that a file would import, and its strings like "data.h5"."""
     nodes = _nodes(file)
     return [*_imported(nodes, file, root), *filter(_FILE_NAME.fullmatch, _strings(nodes))]
+
+
+def identifiers_in(file: Path) -> set[str]:
+    """The names of the variables and attributes that a file uses."""
+    nodes = _nodes(file)
+    variables = {node.id for node in nodes if isinstance(node, ast.Name)}
+    return variables | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
 
 
 @lru_cache(maxsize=64)
@@ -160,7 +167,7 @@ def _bound(statement: ast.stmt) -> set[str]:
 
 
 def _imported(nodes: Iterable[ast.AST], file: Path, root: Path) -> Iterator[Path]:
-    """The files under `root` that the code of `file` imports."""
+    """The files under `root` that the code of `file` imports, or would if they were there."""
     for node in nodes:
         if isinstance(node, ast.Import | ast.ImportFrom):
             level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
@@ -169,4 +176,6 @@ def _imported(nodes: Iterable[ast.AST], file: Path, root: Path) -> Iterator[Path
                 for part in filter(None, f"{package}.{alias.name}".split(".")):
                     place /= part
                     files = (place.with_suffix(".py"), place / "__init__.py")
-                    yield from (f for f in files if f.is_file() and f.is_relative_to(root))
+                    yield from (f for f in files if f.is_relative_to(root))
+                    if not place.is_dir():
+                        break

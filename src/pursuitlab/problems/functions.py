@@ -54,7 +54,7 @@ def faults() -> Iterator[None]:
 @contextmanager
 def running(function: str, seed: Sequence[int] | None = None) -> Iterator[Any]:
     """A user's function, to be called inside, with the global generators seeded for it."""
-    with inside(function), faults():
+    with inside(function, is_called=seed is not None), faults():
         loaded = load_function(function)
         if seed is not None:
             np.random.seed(seed)  # noqa: NPY002
@@ -80,7 +80,7 @@ def _parameters(function: Callable[..., Any]) -> tuple[set[str], bool]:
 
 
 @contextmanager
-def inside(function: str) -> Iterator[None]:
+def inside(function: str, is_called: bool = True) -> Iterator[None]:
     """Where a user's code runs. What it loads is watched.
 
     It can import its neighbours, and not another folder's modules of the same names.
@@ -95,7 +95,7 @@ def inside(function: str) -> Iterator[None]:
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # it would never be read
     sys.path.insert(0, str(folder))
     try:
-        with WATCH.over(folder):
+        with WATCH.over(function, is_called):
             yield
     finally:
         sys.dont_write_bytecode = writing

@@ -36,19 +36,29 @@ def handed_over(value: Any) -> Any:
     return list(map(handed_over, value)) if isinstance(value, list) else deepcopy(value)
 
 
+def exactly(options: Mapping[str, Any]) -> str:
+    """Text that tells all options apart. To `==`, 1 is 1.0 and True, and keys have no order."""
+    return repr(sorted(options.items()))
+
+
 @dataclass(frozen=True)
 class Source:
     kind: str = "gaussian"  # one of ours, "file" or "function"
-    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     file: str | None = None
     variable: str | None = None
     function: str | None = None  # "path:name"
+    is_shown_exactly: bool = field(default=False, compare=False)  # another would look the same
+    _exact_options: str = field(init=False, repr=False)  # it is compared in place of `options`
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_exact_options", exactly(self.options))
 
     def __str__(self) -> str:
         if self.file:
             return f"file {Path(self.file).name}" + (f":{self.variable}" if self.variable else "")
         if self.function:
-            return with_options(split(self.function)[1], self.options)
+            return with_options(split(self.function)[1], self.options, self.is_shown_exactly)
         if self.options.keys() & STRUCTURE:
             return with_options(self.kind, self.options)
         return " ".join([self.kind, *map(plain, self.options.values())])
@@ -70,9 +80,10 @@ class Source:
 GAUSSIAN = Source()
 
 
-def with_options(title: str, options: Mapping[str, Any]) -> str:
-    """A name for readers, such as "LAOLS, L = 5"."""
-    return ", ".join([title, *(f"{key} = {plain(value)}" for key, value in options.items())])
+def with_options(title: str, options: Mapping[str, Any], exact: bool = False) -> str:
+    """A name for readers, such as "LAOLS, L = 5". If it is `exact`, 1, 1.0 and '1' differ."""
+    show = repr if exact else plain
+    return ", ".join([title, *(f"{key} = {show(value)}" for key, value in options.items())])
 
 
 def plain(value: Any) -> str:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from pursuitlab.problems.depends import Depends
 from pursuitlab.problems.problem import Problem
-from pursuitlab.problems.source import File, Source, plain, with_options
+from pursuitlab.problems.source import File, Source, exactly, plain, with_options
 from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 
 ORACLE = "oracle"
@@ -46,6 +47,12 @@ class Method:
     unshown: tuple[str, ...] = ()  # options with one value, for which the label speaks
     also: Mapping[str, Any] = field(default_factory=dict)  # keys of ours that the function gets too
     candidates: tuple["Method", ...] = ()  # if some of its options are TUNED, its possible values
+    depends: Depends | None = field(default=None, compare=False)  # its experiment's
+    is_shown_exactly: bool = field(default=False, compare=False)  # another would look the same
+    _exact_options: str = field(init=False, repr=False)  # so that 1 and 1.0 are two methods
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_exact_options", exactly(self.options) if self.function else "")
 
     def __str__(self) -> str:
         return self.called(self.options)
@@ -53,7 +60,15 @@ class Method:
     def called(self, options: Mapping[str, Any]) -> str:
         """Its name for readers, with some of its options."""
         shown = {key: value for key, value in options.items() if key not in self.unshown}
-        return with_options(self.label or self.title, shown)
+        return with_options(self.label or self.title, shown, self.is_shown_exactly)
+
+    @property
+    def options_json(self) -> str:
+        """For the results. JSON has only text for keys, so it may not tell two mappings apart."""
+        options = dict(self.options)
+        if self.is_shown_exactly:
+            options |= {key: repr(v) for key, v in options.items() if not suits_json(v)}
+        return json.dumps(options, ensure_ascii=False)
 
     @property
     def title(self) -> str:
@@ -214,7 +229,7 @@ class Cell:
             **{
                 key: options[key] if is_number(options.get(key)) else None for key in ("L", "gamma")
             },
-            "options": json.dumps(self.method.options, ensure_ascii=False),
+            "options": self.method.options_json,
             "label": str(self.method),
             **({"tuned": json.dumps(self.method.tuned, ensure_ascii=False)} if self.tuning else {}),
             **self.axes,
@@ -231,6 +246,16 @@ def option_axis(option: str) -> str:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def suits_json(value: Any) -> bool:
+    """Whether JSON with sorted keys would give an option back as it is."""
+    if isinstance(value, list):
+        return all(map(suits_json, value))
+    if not isinstance(value, dict):
+        return True
+    has_text_keys = all(isinstance(key, str) for key in value)
+    return has_text_keys and list(value) == sorted(value) and suits_json(list(value.values()))
 
 
 def label(name: str, options: Mapping[str, Any]) -> str:

@@ -210,6 +210,11 @@ class MetricEntry(Entry):
         self.options.update(with_files(self.options, info))
         return self
 
+    @model_serializer(mode="wrap")
+    def _with_null_options(self, dump: Any) -> Any:
+        """Our keys are left out where they are None, but an option may be null."""
+        return dump(self) | self.options
+
     def metric(self, name: str) -> OwnMetric:
         source = Source("function", self.options, function=self.function)
         return OwnMetric(name, source, self.show, self.better, self.label)

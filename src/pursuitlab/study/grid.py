@@ -1,13 +1,16 @@
 """A study's cells: every method on every problem of each experiment."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
 from pursuitlab.errors import UserError, suggest
+from pursuitlab.problems.depends import Depends
 from pursuitlab.problems.kinds import KINDS
 from pursuitlab.problems.problem import Problem
+from pursuitlab.problems.source import exactly, with_options
 from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.study.cell import (
     AXES,
@@ -33,11 +36,11 @@ def cells(study: Study) -> list[Cell]:
     experiments = study.experiments
     if study.draft:
         experiments = {name: _drafted(e) for name, e in experiments.items()}
-    return _cells(study.seed, "experiments", experiments)
+    return _cells(study, "experiments", experiments)
 
 
 def timed_cells(study: Study) -> list[Cell]:
-    return [] if study.draft else _cells(study.seed, "timings", study.timings)
+    return [] if study.draft else _cells(study, "timings", study.timings)
 
 
 def _drafted(e: Experiment) -> Experiment:
@@ -50,13 +53,14 @@ def _drafted(e: Experiment) -> Experiment:
     return draft
 
 
-def _cells(seed: int, section: str, experiments: Mapping[str, Experiment]) -> list[Cell]:
+def _cells(study: Study, section: str, experiments: Mapping[str, Experiment]) -> list[Cell]:
     _limit(section, sum(map(_size, experiments.values())), MOST_CELLS, "cells", "shorten an axis")
     found = []
     for name, e in experiments.items():
         with under(f"{section}.{name}", "."):
             own = []
-            for (problem, delta, rho), method in possible(seed, e):
+            for (problem, delta, rho), method in possible(study.seed, e):
+                method = _depending(method, study.depends_of(e))
                 signals = _signals(e.signals, problem)
                 precision = _precision(e, signals) if section == "experiments" else None
                 cell = Cell(name, problem, method, e.matrices, signals, e.success, precision)
@@ -67,6 +71,13 @@ def _cells(seed: int, section: str, experiments: Mapping[str, Experiment]) -> li
     trials = sum(c.matrices * c.signals for cell in found for c in (cell, *cell.candidates))
     _limit(section, trials, MOST_TRIALS, "trials", "lower matrices or signals")
     return found
+
+
+def _depending(method: Method, depends: Depends | None) -> Method:
+    if not depends:
+        return method
+    candidates = tuple(replace(candidate, depends=depends) for candidate in method.candidates)
+    return replace(method, depends=depends, candidates=candidates)
 
 
 def _limit(section: str, total: int, most: int, what: str, remedy: str) -> None:
@@ -91,11 +102,12 @@ def _signals(given: int | None, problem: Problem) -> int:
 
 def methods(e: Experiment) -> list[Method]:
     named: dict[tuple[int, str], Method] = {}  # by what it is shown as, and by what it is
-    for entry, tuned in zip(e.algorithms, _tuned(e), strict=True):
-        for method in entry.methods(tuned):
-            for key in enumerate((str(method), str(Method(method.name, method.options)))):
-                if named.setdefault(key, method) != method:
-                    raise UserError(f"algorithms: two are called {key[1]}: rename one")
+    entries = zip(e.algorithms, _tuned(e), strict=True)
+    for method in _told_apart([own for entry, tuned in entries for own in entry.methods(tuned)]):
+        unlabelled = Method(method.name, method.options, is_shown_exactly=method.is_shown_exactly)
+        for key in enumerate((str(method), str(unlabelled))):
+            if named.setdefault(key, method) != method:
+                raise UserError(f"algorithms: two are called {key[1]}: rename one")
     found = list({id(method): method for method in named.values()}.values())
     titles = {method.label or method.name for method in found}
     for n, method in enumerate(found):
@@ -104,6 +116,23 @@ def methods(e: Experiment) -> list[Method]:
         if record and record.clean_label in titles:
             found[n] = replace(method, label=record.label)
     return found
+
+
+def _told_apart(given: list[Method]) -> Iterator[Method]:
+    """A function's options are shown exactly where they would look the same, as 1 and 1.0 do."""
+
+    def looks(method: Method) -> list[str]:
+        return [with_options(method.name, method.options), method.name + method.options_json]
+
+    options: dict[str, set[str]] = defaultdict(set)
+    for method in given:
+        for look in looks(method):
+            options[look].add(exactly(method.options))
+    for method in given:
+        if method.function and any(len(options[look]) > 1 for look in looks(method)):
+            candidates = tuple(replace(own, is_shown_exactly=True) for own in method.candidates)
+            method = replace(method, is_shown_exactly=True, candidates=candidates)
+        yield method
 
 
 def _tuned(e: Experiment) -> list[list[str]]:

@@ -15,6 +15,7 @@ from pursuitlab.study import values
 from pursuitlab.study.grid import cells, timed_cells
 from pursuitlab.study.mistakes import checked
 from pursuitlab.study.notes import notes
+from pursuitlab.study.options import is_in_option
 from pursuitlab.study.points import points
 from pursuitlab.study.reading import read_yaml
 from pursuitlab.study.schema import Experiment, Study
@@ -41,9 +42,9 @@ def read_study(
         own = written.get("folder", ".")
         folder = home / Path(own if isinstance(own, str) else ".").expanduser()
         found = Study.model_validate(written, context=folder)
-        found.folder = (
-            str(folder) if files_in(found.model_dump()) else None
-        )  # other paths are whole
+        experiments = (*found.experiments.values(), *found.timings.values())
+        has_relative_paths = files_in(found.model_dump()) or any(e.depends for e in experiments)
+        found.folder = str(folder) if has_relative_paths else None
         check(found)
         return found
 
@@ -63,10 +64,10 @@ def load_study(
         raise UserError(f"{name}: {error}") from None
 
 
-def _as_study(value: Any, keys: str = "") -> Any:
+def _as_study(value: Any, keys: tuple[str, ...] = ()) -> Any:
     """Python's values as a study file would give them."""
     if isinstance(value, Mapping):
-        return {str(key): _as_study(own, f"{keys}.{key}") for key, own in value.items()}
+        return {_as_key(key, keys): _as_study(own, (*keys, str(key))) for key, own in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return _as_study(value.tolist(), keys)
     if isinstance(value, list | tuple | range):
@@ -78,7 +79,15 @@ def _as_study(value: Any, keys: str = "") -> Any:
     remedy = "give numbers, text and lists of them"
     if callable(value):
         remedy = 'jobs run in other processes, so put it in a file and give "file.py:name"'
-    raise UserError(f"{keys[1:]}: a study cannot hold a {type(value).__name__}: {remedy}")
+    raise UserError(f"{'.'.join(keys)}: a study cannot hold a {type(value).__name__}: {remedy}")
+
+
+def _as_key(key: Any, keys: tuple[str, ...]) -> Any:
+    if not is_in_option(keys):
+        return str(key)
+    if isinstance(key, tuple | range):
+        raise UserError(f"{'.'.join(keys)}: a key is a number or text, and cannot be {key!r}")
+    return _as_study(key, keys)
 
 
 def instance(*, trial: tuple[int, int], **keys: Any) -> tuple[Any, Any, Any]:
@@ -91,7 +100,7 @@ def instance(*, trial: tuple[int, int], **keys: Any) -> tuple[Any, Any, Any]:
 
 def one_problem(keys: Mapping[str, Any]) -> Problem:
     """The problem that a seed and one value of each axis give."""
-    written = _as_yaml(keys)
+    written = {key: _as_yaml(value) for key, value in _without_unset(keys).items()}
     if "seed" not in written:
         raise UserError("seed: this key is missing: add it")
     seed = values.whole(written.pop("seed"))
@@ -107,11 +116,20 @@ def one_problem(keys: Mapping[str, Any]) -> Problem:
     return point.problem
 
 
+def _without_unset(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Less our keys that are None. In the entry of a function, None is the value of an option."""
+    return {
+        key: _without_unset(value)
+        if isinstance(value, Mapping) and "function" not in value
+        else value
+        for key, value in keys.items()
+        if value is not None or key not in _OURS
+    }
+
+
 def _as_yaml(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {
-            key: _as_yaml(own) for key, own in value.items() if own is not None or key not in _OURS
-        }
+        return {key: _as_yaml(own) for key, own in value.items()}
     if isinstance(value, Path):
         return str(value)
     return value.item() if isinstance(value, np.generic) else value

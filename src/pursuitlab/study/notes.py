@@ -33,6 +33,9 @@ def notes(study: Study, every: Sequence[Cell] = ()) -> Iterator[str]:
                 said.append(f"`signals` is {cell.signals}, so the {held} in {file} recur")
         if (copies := max(cell.copies for cell in own)) > 1:
             said.append(f"without noise each trial recurs {copies:.3g} times, and counts as one")
+        if depends := study.depends_of(e):
+            unmatched = [pattern for pattern in depends.patterns if not depends.matches(pattern)]
+            said += [f"in `depends`, {pattern} matches no file" for pattern in unmatched]
         if said:
             yield f"{name}: {'; '.join(said)}"
 

@@ -1,7 +1,9 @@
 """An experiment's problems: every combination of its sizes, matrices, signals and noises."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -82,7 +84,11 @@ def points(seed: int, e: Experiment) -> list[Point]:
 
 def sources(role: str, entries: Iterable[SourceEntry]) -> list[Source]:
     named: dict[str, Source] = {}
-    for source in (source for entry in entries for source in entry.sources()):
+    distinct = dict.fromkeys(source for entry in entries for source in entry.sources())
+    alike = Counter((source.function, str(source)) for source in distinct)
+    for source in distinct:
+        if source.function and alike[source.function, str(source)] > 1:  # as with 1 and 1.0
+            source = replace(source, is_shown_exactly=True)
         if named.setdefault(str(source), source) != source:
             raise UserError(f"{role}: two would be labelled '{source}': rename one")
     return list(named.values())

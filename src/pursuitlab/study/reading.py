@@ -5,6 +5,8 @@ let a repeated key win, and split 0,5 in a list into two numbers.
 """
 
 import codecs
+import json
+import math
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -13,14 +15,24 @@ from typing import Any
 import yaml
 
 from pursuitlab.errors import UserError
+from pursuitlab.study.options import is_in_option
 
-_WORDS = {"true": True, "yes": True, "false": False, "no": False, "null": None, "~": None, "": None}
+_WORDS: dict[str, Any] = {"true": True, "yes": True, "false": False, "no": False}
+_WORDS |= {"null": None, "~": None, "": None}
+_TEXT_TAG, _FLOAT_TAG = "tag:yaml.org,2002:str", "tag:yaml.org,2002:float"
 _TEXT_KEYS = ("name", "file", "variable", "function", "compare")  # 007 or no can be a name
 _FRACTION_KEYS = ("alpha", "delta", "gamma", "rho", "lam", "sigma")
 _WHOLE = re.compile(r"[-+]?\d+(_\d+)*", re.ASCII)
 _REAL = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.?inf(inity)?)", re.ASCII | re.IGNORECASE)
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u200b": None, "\ufeff": None})
+_MERGE = object()  # the key <<, which in quotes is a key like any other
 DEEPEST, MOST_REPEATED = 20, 100_000  # levels of nesting, and values that aliases stand for
+
+
+class _Loader(yaml.BaseLoader):
+    """It gives a value no tag by default, so that one that was written, as !!str, stands out."""
+
+    DEFAULT_SCALAR_TAG = ""  # type: ignore[misc]
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -34,7 +46,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
     text = re.sub(r"[ \t]+(?=\r?$)", "", text, flags=re.MULTILINE)
     try:
         _check_limits(text)
-        root = yaml.compose(text, yaml.BaseLoader)
+        root = yaml.compose(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         remedy = "use spaces, not tabs" if "\\t" in str(error.problem) else "check it and the last"
@@ -77,7 +89,7 @@ class _Writer(yaml.SafeDumper):
     def represent_str(self, data: str) -> yaml.ScalarNode:
         """Quote all but plain words: PyYAML would leave bare some text that we read as a number."""
         bare = data.isidentifier() and data.lower() not in _WORDS and number(data) is None
-        return self.represent_scalar("tag:yaml.org,2002:str", data, None if bare else '"')
+        return self.represent_scalar(_TEXT_TAG, data, None if bare else '"')
 
 
 _Writer.add_representer(str, _Writer.represent_str)
@@ -85,9 +97,25 @@ _Writer.add_representer(str, _Writer.represent_str)
 
 def write_yaml(data: dict[str, Any]) -> str:
     """Text that `read_yaml` reads back as `data`."""
-    return yaml.dump(
-        data, Dumper=_Writer, sort_keys=False, allow_unicode=True, default_flow_style=None, width=96
+    text = yaml.dump(
+        _plain(data),
+        Dumper=_Writer,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=96,
     )
+    # Reading would replace or refuse these. They stand in quotes, where an escape keeps them.
+    return text.translate({code: f"\\u{code:04x}" for code in (*_LOOKALIKES, 0xFFFD)})
+
+
+def _plain(value: Any) -> Any:
+    """A copy in Python's own types, in which a File is text and nothing needs an alias."""
+    if isinstance(value, dict):
+        return {_plain(key): _plain(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(member) for member in value]
+    return json.loads(json.dumps(value))
 
 
 def number(text: str) -> int | float | None:
@@ -115,12 +143,18 @@ def _value(node: yaml.Node, keys: tuple[str, ...]) -> Any:
         _refuse_split_decimals(node, keys)
         return [_value(item, keys) for item in node.value]
     text = _text(node, keys)
-    if getattr(node, "style", None) or keys[-1] in _TEXT_KEYS:
+    in_option = is_in_option(keys)
+    is_name = bool(keys) and keys[-1] in _TEXT_KEYS and not in_option
+    if getattr(node, "style", None) or is_name or node.tag == _TEXT_TAG:
         return text
     if re.fullmatch(r"[-+]?\d+(,\d+)+( ?db)?", text, re.IGNORECASE):
         raise _comma(node, keys, text)
+    if in_option and text.lower() == ".nan":
+        return math.nan
     value = number(text)
-    return _WORDS.get(text.lower(), text) if value is None else value
+    if value is None:
+        return _WORDS.get(text.lower(), text)
+    return float(value) if node.tag == _FLOAT_TAG else value
 
 
 def _text(node: yaml.Node, keys: tuple[str, ...]) -> str:
@@ -131,17 +165,23 @@ def _text(node: yaml.Node, keys: tuple[str, ...]) -> str:
     return str(node.value)
 
 
-def _mapping(node: yaml.Node, keys: tuple[str, ...]) -> dict[str, Any]:
+def _key(node: yaml.Node, keys: tuple[str, ...]) -> Any:
+    return _value(node, keys) if is_in_option(keys) else _text(node, keys)
+
+
+def _mapping(node: yaml.Node, keys: tuple[str, ...]) -> dict[Any, Any]:
     for (key, value), (next_key, next_value) in pairwise(node.value):
         if _split_at_comma(value, next_key) and next_value.value == "":  # {start: 0,1}
             raise _comma(value, (*keys, key.value), f"{value.value},{next_key.value}")
-    own: dict[str, Any] = {}
+    own: dict[Any, Any] = {}
     for key, value in node.value:
-        name = _text(key, keys)
+        text = _text(key, keys)
+        is_merge = text == "<<" and not key.style
+        name = _MERGE if is_merge else _key(key, keys)
         if name in own:
-            raise _fault(key, (*keys, name), "this key is repeated: keep one, or use a list")
-        own[name] = _value(value, (*keys, name))
-    merged = own.pop("<<", [])
+            raise _fault(key, (*keys, text), "this key is repeated: keep one, or use a list")
+        own[name] = _value(value, keys if is_merge else (*keys, text))
+    merged = own.pop(_MERGE, [])
     for inherited in merged if isinstance(merged, list) else [merged]:
         if not isinstance(inherited, dict):
             raise _fault(node, keys, "`<<` takes the alias of a mapping")
@@ -160,7 +200,7 @@ def _refuse_split_decimals(node: yaml.Node, keys: tuple[str, ...]) -> None:
     pairs = list(pairwise(node.value))
     spaced = any(right.start_mark.index > left.end_mark.index + 1 for left, right in pairs)
     for left, right in pairs:
-        fraction = keys[-1] in _FRACTION_KEYS and left.value == "0"
+        fraction = left.value == "0" and keys[-1] in _FRACTION_KEYS
         one_unit = ["db" in str(item.value).lower() for item in (left, right)] == [False, True]
         if _split_at_comma(left, right) and (spaced or fraction or one_unit):
             text = f"{left.value},{right.value}"

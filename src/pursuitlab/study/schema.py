@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from pursuitlab.problems.depends import Depends
 from pursuitlab.study import values
 from pursuitlab.study.cell import AXES, PRECISE_METRICS, SUCCESS
 from pursuitlab.study.entries import Algorithms, Matrices, MetricEntry, Noises, Problems, Signals
@@ -72,6 +73,16 @@ def _tune(written: Any) -> Any:
     return written if isinstance(written, dict | None) else {"options": written}
 
 
+def _patterns(written: Any) -> list[str]:
+    if written is None:
+        return []
+    patterns = written if isinstance(written, list) else [written]
+    for pattern in patterns:
+        if not isinstance(pattern, str) or not pattern.strip() or "\0" in pattern:
+            raise ValueError(f'expected a path in quotes, such as "trained/*.pt", not {pattern!r}')
+    return [pattern.strip() for pattern in patterns]
+
+
 def _default(word: str) -> Any:
     return Field(default=[word], validate_default=True)
 
@@ -116,6 +127,10 @@ class Experiment(Section):
     """Your own metrics, each under its name."""
     algorithms: Algorithms
     """The methods to compare. Each is a name, or an entry with a `name` and options."""
+    depends: Annotated[list[str], one(_patterns, str | list[str])] = []
+    """Files that your functions read, or would if they were there, as in `["trained/*.pt"]`. Each
+    is a file, a folder or a pattern, in which `**` stands for any folders. If a match is edited,
+    added or removed, the cells that use your functions are computed again."""
     tune: Annotated[Tune | None, one(_tune, str | list[str] | Tune)] = None
     """Options of which only the best value is kept, as in `[lasso.lam]`."""
     success: Annotated[float, one(values.relative_error, float | str)] = SUCCESS
@@ -189,6 +204,12 @@ class Study(Section):
         """The name of its folders under `results/` and `figures/`."""
         return self.draft_name if self.draft else self.name
 
+    def depends_of(self, experiment: Experiment) -> Depends | None:
+        """An experiment's `depends`, with the folder in which its patterns start."""
+        if not experiment.depends:
+            return None
+        return Depends(self.folder or ".", tuple(experiment.depends))
+
     def to_yaml(self) -> str:
         """The study with every range, default and path written out. It is a study file itself."""
         written = self.model_dump(exclude_none=True)
@@ -198,7 +219,7 @@ class Study(Section):
             for section in (experiment, experiment.get("tune", {})):
                 for key in [key for key, value in section.items() if value in ([], {})]:
                     del section[key]
-        return write_yaml(json.loads(json.dumps(written)))  # through JSON, a File is plain text
+        return write_yaml(written)
 
 
 if __name__ == "__main__":

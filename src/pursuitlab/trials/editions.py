@@ -1,24 +1,29 @@
-"""Records of the files that users' functions loaded, and whether those are still the same.
+"""Records of what users' functions looked at, and whether all that is still the same.
 
 A result is named before its function has run, so the name cannot hold a digest of what it will
-load. It holds the number of an edition. An edition's record is a folder that only grows: each file
-is entered as it is loaded, before any result that depends on it is stored. An edition is current
-while all that it lists is unchanged, and once none is, the next number begins.
+load. It holds the number of an edition. An edition's record is a folder that only grows: each input
+is entered as it is seen, before any result that depends on it is stored. An edition is current
+while all that it lists is unchanged, and once none is, the next number begins. An input that
+changes during a run is entered twice, so that edition is never current again.
 """
 
 import json
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count, takewhile
 from pathlib import Path
 
+from pursuitlab.errors import UserError
 from pursuitlab.files.atomic import write_text
-from pursuitlab.problems.watch import WATCH, Use, content, short_digest
+from pursuitlab.problems.paths import MISSING, OUTPUT_FOLDERS, content, is_users, short_digest
+from pursuitlab.problems.watch import INPUTS, MADE, OUTPUT, REWRITTEN, WATCH, Use
+from pursuitlab.trials import old_records
 
 _chosen: dict[Path, str] = {}  # a process keeps to one name for a result
 _entered: dict[Path, set[Use]] = defaultdict(set)  # by this process, in each record
+_listed_outputs: set[tuple[Path, Use]] = set()  # by this process, in each folder of records
 
 
 def current(
@@ -46,44 +51,76 @@ def current(
 
 
 def holds(record: Path, root: Path) -> bool:
-    """Whether there is such a record, and every file in it is as it was."""
-    try:
-        uses = _uses(record)
-    except (OSError, ValueError):
-        return False
-    written = {path for how, path, _ in uses if how == "written"}
-    return bool(uses) and all(
-        path in written
-        or content(Path(os.path.normpath(root / path))) == held
-        or (how == "named" and _mark(record, path).exists())
-        for how, path, held in uses
-    )
+    """Whether there is such a record, and every input in it is as it was."""
+    return next(_changes(record, root), None) is None
+
+
+def check(record: Path) -> None:
+    """Stop a job whose inputs have changed while it ran."""
+    root = Path.cwd()
+    if path := next(_changes(record, root), None):
+        raise UserError(
+            f"{_stored_path(path, root)} changed after this run began: run it again. If a program "
+            "or a library that your function calls writes it, let that write to a temporary folder."
+        )
+
+
+def _changes(record: Path, root: Path) -> Iterator[Path]:
+    """The inputs that are not as they were, or the record itself if it cannot tell."""
+    uses = _read(record, root)
+    codes = {use.state for use in uses if use.how == "code"}
+    if not codes and not old_records.is_complete(uses):
+        yield record.absolute()
+    outputs = {path for code in codes for path in _read_outputs(record.parent, code, root)}
+    rewritten = {use.path for use in uses if use.how == REWRITTEN}
+    made = {use.path for use in uses if use.how == MADE}
+    for how, path, state in sorted(use for use in uses if use.how in INPUTS):
+        now = INPUTS[how](path)
+        if now == state or rewritten.intersection((path, *path.parents)):
+            continue
+        if how == "listed":
+            names = set(state.split("/")) ^ set(now.split("/"))
+            files = (path / name for name in sorted(names) if name)
+            yield from (file for file in files if file not in outputs and _is_data(file, root))
+        elif path in made:  # it may be as the function left it, or gone for it to make again
+            if now != MISSING and Use(MADE, path, content(path)) not in uses:
+                yield path
+        elif how != "named" or path not in outputs:  # code names its outputs too
+            yield path
+
+
+def _is_data(path: Path, root: Path) -> bool:
+    """Whether it is more than what every run leaves in its folder."""
+    is_output_folder = path.name in OUTPUT_FOLDERS and path.parent.resolve() == root.resolve()
+    return not is_output_folder and is_users(path, [path.parent])
 
 
 @contextmanager
 def recording(*records: Path | None) -> Iterator[None]:
-    """Enter in these records all that users' code has loaded in this process, and loads inside.
+    """Enter in these records all that users' code has looked at in this process, and does inside.
 
-    What it loaded earlier counts, since a module may have kept it.
+    What it looked at earlier counts, since a module may have kept it.
     """
     own, root = [record.absolute() for record in records if record], Path.cwd()
     if not own:
         yield
         return
 
-    def enter(uses: list[Use]) -> None:
-        for record in own:
-            _enter(record, uses, root)
-        if written := [use for use in uses if use.how == "written"]:
-            for record in list(_entered):  # where they may have been entered as read
-                _enter(record, written, root)
+    def enter(use: Use) -> None:
+        if use.how == OUTPUT:
+            _list_output(own[0].parent, use, root)
+            return
+        # An earlier record of this process may have the path as an input.
+        for record in own if use.how in INPUTS else list(_entered):
+            _enter(record, {use}, root)
 
-    enter(list(WATCH.uses))
+    for record in own:
+        _enter(record, set(WATCH.uses), root)
     outer, WATCH.listener = WATCH.listener, enter
     try:
         yield
     finally:
-        WATCH.note_unseen_writes()
+        WATCH.look_again()
         WATCH.listener = outer
 
 
@@ -95,31 +132,59 @@ def relative(path: Path, root: Path) -> str:
 def forget() -> None:
     _chosen.clear()
     _entered.clear()
+    _listed_outputs.clear()
 
 
-def _enter(record: Path, uses: list[Use], root: Path) -> None:
-    if new := set(uses) - _entered[record]:
-        listed = sorted((how, relative(path, root), held) for how, path, held in new)
+def _stored_path(path: Path, root: Path) -> str:
+    """A path that shares no folder with the project will not move with it."""
+    return relative(path, root) if path.parts[:2] == root.parts[:2] else path.as_posix()
+
+
+def _whole_path(stored: str, root: Path) -> Path:
+    return Path(os.path.normpath(root / stored))
+
+
+def _enter(record: Path, uses: set[Use], root: Path) -> None:
+    if new := uses - _entered[record]:
+        listed = sorted((how, _stored_path(path, root), state) for how, path, state in new)
         text = json.dumps(listed)  # in a file of its own, as other processes write here too
         write_text(record / f"{_digest(text)}.json", text)
-        for how, path, _ in listed:
-            if how == "written":
-                write_text(_mark(record, path), "")
         _entered[record] |= new
 
 
-def _uses(record: Path) -> set[tuple[str, str, str]]:
+def _read(record: Path, root: Path) -> set[Use]:
+    """A record that is lost or damaged has no uses."""
     uses = set()
-    for part in record.glob("*.json"):
-        if _digest(text := part.read_text(encoding="utf-8")) != part.stem:
-            raise ValueError(f"{part} is damaged")
-        uses |= {(how, path, held) for how, path, held in json.loads(text)}
+    try:
+        for part in record.glob("*.json"):
+            text = part.read_text(encoding="utf-8")
+            if _digest(text) != part.stem:
+                return set()
+            for how, path, state in json.loads(text):
+                use = Use(how, _whole_path(path, root), state)
+                uses.add(old_records.translated(use))
+    except (OSError, ValueError):
+        return set()
     return uses
 
 
-def _mark(record: Path, path: str) -> Path:
-    """It says that some function writes the file, which acquits those that only name it."""
-    return record.parent / "outputs" / _digest(path)
+def _outputs_file(records: Path, code: str) -> Path:
+    """It has a line for each path that the functions in one file of code have written."""
+    return records / f"{code}.outputs"
+
+
+def _list_output(records: Path, use: Use, root: Path) -> None:
+    if (records, use) not in _listed_outputs:
+        _listed_outputs.add((records, use))
+        with _outputs_file(records, use.state).open("a", encoding="utf-8") as file:
+            file.write(json.dumps(_stored_path(use.path, root)) + "\n")
+
+
+def _read_outputs(records: Path, code: str, root: Path) -> Iterator[Path]:
+    with suppress(OSError), _outputs_file(records, code).open("rb") as lines:
+        for line in lines:
+            with suppress(ValueError, TypeError):  # a kill may have cut it short
+                yield _whole_path(json.loads(line), root)
 
 
 def _digest(text: str) -> str:

@@ -7,25 +7,29 @@ known only once they have run: editions.py accounts for that.
 
 import json
 import math
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pursuitlab.errors import UserError
 from pursuitlab.files import needs_finding
 from pursuitlab.problems import problem as drawing
 from pursuitlab.problems.block import support_sizes
 from pursuitlab.problems.code import split
+from pursuitlab.problems.depends import Depends
 from pursuitlab.problems.functions import unload
 from pursuitlab.problems.kinds import KINDS
 from pursuitlab.problems.matrix_file import load_labels, load_matrix, load_signals
+from pursuitlab.problems.paths import content, short_digest
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File, Source, files_in
-from pursuitlab.problems.watch import WATCH, content, short_digest
+from pursuitlab.problems.watch import WATCH
 from pursuitlab.solvers.options import AUTO
 from pursuitlab.solvers.registry import ALGORITHMS, AUTO_REVISION
-from pursuitlab.study.cell import Method
+from pursuitlab.study.cell import Method, suits_json
 from pursuitlab.trials import editions, own_methods, scoring
 
 PACKAGE = Path(__file__).parents[1]
@@ -59,6 +63,16 @@ def identity(problem: Problem, method: Method, shards: Path = SHARDS) -> dict[st
 def record_of(identity: dict[str, Any], shards: Path) -> Path | None:
     """Where to record what a cell's functions load, if it has any."""
     return shards / "loaded" / identity["loaded"] if "loaded" in identity else None
+
+
+def check_depends(problem: Problem, method: Method) -> None:
+    """Stop a job if a match of `depends` has changed since its results were named."""
+    depends = method.depends if functions_of(problem, method) else None
+    if depends and depends.digest() != _depends_digest(depends):
+        raise UserError(
+            f"a match of `depends` ({', '.join(depends.patterns)}) changed after this run began: "
+            "run it again. If your function writes that file, leave it out of `depends`."
+        )
 
 
 def functions_of(problem: Problem, method: Method) -> list[str]:
@@ -96,6 +110,7 @@ def recipe(problem: Problem, method: Method) -> dict[str, Any]:
     else:
         code = ""
     signal = _source(problem.signal)
+    depends = method.depends if functions_of(problem, method) else None
     # Likewise, these are left out unless they are used.
     later = {
         "snapshots": problem.snapshots,
@@ -103,6 +118,7 @@ def recipe(problem: Problem, method: Method) -> dict[str, Any]:
         "metrics": {metric.name: _source(metric.source) for metric in problem.metrics},
         "numbers": problem.signal.file and _numbers(problem.signal, problem.N),
         "supports": "all nonzero values" * bool(problem.signal.file and _has_more(problem)),
+        "depends": depends and _depends_digest(depends),
     }
     drawn_by = "function" if problem.own or problem.random_count else problem.signal.kind
     return {
@@ -112,7 +128,7 @@ def recipe(problem: Problem, method: Method) -> dict[str, Any]:
         "matrix": _source(problem.matrix),
         "noise": _source(problem.noise),
         "algorithm": name,
-        "options": options,
+        **_options(options),
         "code": code,
         "revisions": {"drawing": drawing.REVISION, "scoring": scoring.REVISION},
         "draws": _draws(problem.matrix.kind, drawn_by, problem.noise.kind),
@@ -138,17 +154,24 @@ def forget_files() -> None:
     if WATCH.active:  # a function of theirs is asking, and its modules must stay
         return
     loaders = load_labels, load_matrix, load_signals
-    for cached in (file_digest, _stored, _has_more, _numbers, *loaders):
+    for cached in (file_digest, _depends_digest, _stored, _has_more, _numbers, *loaders):
         cached.cache_clear()
     for module in (drawing, editions, own_methods):
         module.forget()
     unload()
 
 
+def _options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A digest sorts keys and makes them text, so options that this would change stand apart."""
+    plain = {key: value for key, value in options.items() if suits_json(value)}
+    others = {key: repr(value) for key, value in options.items() if key not in plain}
+    return {"options": plain, "mappings": others} if others else {"options": plain}
+
+
 def _source(source: Source) -> dict[str, Any]:
     if source.function:
         code = [split(source.function)[1], file_digest(split(source.function)[0])]
-        return {"kind": source.kind, "code": code, "options": dict(source.options)}
+        return {"kind": source.kind, "code": code, **_options(source.options)}
     file = (
         {"file": file_digest(Path(source.file)), "variable": source.variable} if source.file else {}
     )
@@ -156,6 +179,7 @@ def _source(source: Source) -> dict[str, Any]:
 
 
 file_digest = cache(content)  # as this process first found it
+_depends_digest = cache(Depends.digest)  # likewise
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pursuitlab.trials.fingerprint import check_depends
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.span import Span
 from pursuitlab.trials.storage import CHUNK, Columns, read_shard, write_shard
@@ -64,6 +65,10 @@ class Ledger:
             self.save()
 
     def save(self) -> None:
+        # The cells of an experiment share its `depends`, so one of them stands for all.
+        stores = (store for store, _ in self._waiting.values() if "depends" in store.identity)
+        for store in {store.method.depends: store for store in stores}.values():
+            check_depends(store.problem, store.method)
         for key, (store, finished) in list(self._waiting.items()):
             # First along each matrix's signals, then along the matrices.
             runs = _joined([(rows.span, [rows]) for rows in finished], by=slice(0, 4))

@@ -16,8 +16,8 @@ from pursuitlab.problems.block import Block
 from pursuitlab.problems.code import split
 from pursuitlab.problems.functions import Fault
 from pursuitlab.problems.matrices import Matrix
+from pursuitlab.problems.paths import content
 from pursuitlab.problems.problem import Problem, matrix_of
-from pursuitlab.problems.watch import content
 from pursuitlab.study.cell import Method
 from pursuitlab.trials.editions import recording
 from pursuitlab.trials.fingerprint import file_digest, functions_of
