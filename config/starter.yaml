@@ -26,6 +26,7 @@ experiments:
       # Your own is a solve(A, y, K, **options) -> x, a generator or a class, in a file beside this one:
       # - {name: mine, function: "mine.py:solve", some_option: [1, 2]}
 
+    # depends: ["trained/*.pt"]   # files that your functions read by a C library or a program
     # tune: [laols.L]       # keep the value that is best on trials of its own
     # precision: {srnr_db: 1, max_trials: 1e5}   # add matrices until each SRNR is known to ±1 dB
     # figures: [{name: rate, x: alpha, y: success_rate}]

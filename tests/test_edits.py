@@ -152,7 +152,7 @@ def test_a_file_that_comes_or_goes_is_noticed(count, file):
 
 
 def test_what_runs_leave_in_a_listed_folder_is_no_new_data():
-    cell = drawing("1 + len(list(pathlib.Path().rglob('*.txt')))")
+    cell = drawing("1 + len(list(pathlib.Path().rglob('*.txt'))) + 0 * os.path.isdir('figures')")
     compute(cell)
     before = stem(cell)
     write({"results/s/cells/a": "", "figures/s/a.pdf": "", ".snakemake/log/a": ""})

@@ -94,6 +94,13 @@ def test_what_is_in_the_way_gets_a_sentence(command, place, make, found, monkeyp
     assert os.path.lexists(place)
 
 
+def test_a_folder_in_the_place_of_a_log_gets_a_sentence(scratch):
+    load(Path(), edited())
+    Path("results/mine/logs/plan.log").mkdir(parents=True)
+    said = snakemake(scratch / "study.yaml", scratch, "--until", "plan", succeed=False)
+    assert said.splitlines()[-1].startswith("pursuitlab: results/mine/logs/plan.log is a folder")
+
+
 def test_the_folder_that_is_not_writable_is_named(monkeypatch):
     Path("results").mkdir()
     monkeypatch.setattr(os, "access", lambda path, _: path != Path("results"))  # root may write

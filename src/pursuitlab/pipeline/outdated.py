@@ -13,8 +13,8 @@ from urllib.parse import unquote
 
 from pursuitlab.files.atomic import write_text
 from pursuitlab.pipeline.outputs import Outputs
+from pursuitlab.problems.paths import output_list
 
-LIST = ".outputs.json"
 MOST_NAMED = 40
 _OPTIONAL = ("timings.csv", "tuning.csv", "claims.csv")  # that only some studies have
 _FIRST_LINE_OF_LATEX = rb"% Needs \usepackage{booktabs}."
@@ -22,9 +22,7 @@ _FIRST_LINE_OF_LATEX = rb"% Needs \usepackage{booktabs}."
 
 def outdated(outputs: Outputs) -> list[Path]:
     """The outputs that are there, and that the study as it stands would not make."""
-    known = {
-        file for folder in (outputs.results, outputs.figures) for file in _known(outputs, folder)
-    }
+    known = {*_known(outputs, outputs.results), *_known(outputs, outputs.figures)}
     current = set(outputs.files)
     left = sorted(file for file in known - current if file.is_file())
     # Where case does not count, a renamed file may be the very same.
@@ -50,12 +48,12 @@ def list_outputs(outputs: Outputs) -> None:
         names = sorted(file.name for file in files if file.parent == folder)
         if folder.is_dir():
             with suppress(OSError):  # no run should fail for this
-                write_text(folder / LIST, json.dumps(names, indent=1))
+                write_text(output_list(folder), json.dumps(names, indent=1))
 
 
 def _known(outputs: Outputs, folder: Path) -> list[Path]:
     try:
-        return [folder / name for name in json.loads((folder / LIST).read_bytes())]
+        return [folder / name for name in json.loads(output_list(folder).read_bytes())]
     except (OSError, ValueError, TypeError):  # a clone has no list, nor has an earlier release
         guess = _figures_by_their_traces if folder == outputs.figures else _tables_by_their_form
         return list(guess(outputs))

@@ -17,7 +17,6 @@ from pursuitlab.pipeline.snakemake_internals import (
     Listener,
     Step,
     Workflow,
-    WorkflowError,
     logger,
 )
 from pursuitlab.pipeline.sweep import sweep
@@ -97,7 +96,7 @@ class Run:
             check_files(files)
             check_writable(folders)
         except UserError as error:
-            raise WorkflowError(str(error)) from None
+            sys.exit(f"pursuitlab: {error}")  # Snakemake would add a traceback to any other
 
     def _discard_forced(self, steps: list[Step]) -> None:
         """Shards outlive jobs. They go here and not in the jobs, whose second tries keep theirs."""

@@ -13,6 +13,7 @@ from pursuitlab.problems.code import plain_source
 
 MISSING, FILE, FOLDER = "missing", "file", "folder"
 OUTPUT_FOLDERS = ("results", "figures")
+_LIST_SUFFIX = ".outputs.json"
 CLOCK_TICK = 0.02  # seconds by which the times of files may lag
 
 _OF_A_STUDY = ("cells", "jobs", "least.csv")  # its results have one of these, in any release
@@ -60,9 +61,17 @@ def kind(path: Path) -> str:
 def listing(folder: Path) -> str:
     """The names in a folder, joined by "/", which no name can hold."""
     try:
-        return "/".join(sorted(os.listdir(folder)))  # noqa: PTH208
+        names = sorted(os.listdir(folder))  # noqa: PTH208
+        if folder.name in OUTPUT_FOLDERS:
+            names = [name for name in names if not _is_a_studys_output(folder / name)]
+        return "/".join(names)
     except OSError:
         return ""
+
+
+def output_list(folder: Path) -> Path:
+    """The hidden file beside a study's folder that lists the outputs in it."""
+    return folder.with_name(f".{folder.name}{_LIST_SUFFIX}")
 
 
 def is_users(path: Path, roots: Collection[Path]) -> bool:
@@ -103,4 +112,6 @@ def _is_a_studys_output(place: Path) -> bool:
     if place.parent.name not in OUTPUT_FOLDERS:
         return False
     results = place.parents[1] / "results" / place.name
-    return place.name == "shards" or any((results / name).exists() for name in _OF_A_STUDY)
+    signs = [output_list(place), *(results / name for name in _OF_A_STUDY)]
+    is_ours = place.name == "shards" or place.name.endswith(_LIST_SUFFIX)
+    return is_ours or any(os.path.lexists(sign) for sign in signs)

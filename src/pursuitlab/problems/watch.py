@@ -72,7 +72,8 @@ class Watch:
 
     def __init__(self) -> None:
         self.listener: Callable[[Use], None] | None = None  # told of each new use at once
-        self._calls: list[_Call] = []  # a function may call another, as a figure does by `replay`
+        self.active = False  # whether a user's code is running
+        self._call = _Call(":")  # the latest
         self._is_hooked = False
         self._thread = threading.local()
         self.forget()
@@ -87,29 +88,27 @@ class Watch:
         self._examined: dict[str, int] = defaultdict(int)  # how many of them, for each function
         self._suspects: dict[Path, str] = {}  # the content of those that may be outputs
 
-    @property
-    def active(self) -> bool:
-        """Whether a user's code is running."""
-        return bool(self._calls)
-
     @contextmanager
     def over(self, function: str, is_called: bool) -> Iterator[None]:
         """Note what the code inside looks at. Unless it `is_called`, it is only imported."""
         if not self._is_hooked:
             sys.addaudithook(self.hear)
             self._is_hooked = True
-        call = _Call(function)
-        self._calls.append(call)
-        outer = {name: getattr(os, name) for name in _PROBES}
+        # A function may call another, as a figure does by `replay`.
+        outer_call = self._call if self.active else None
+        self._call = call = _Call(function)
+        self.active = True
+        outer_probes = {name: getattr(os, name) for name in _PROBES}
         try:
             if call.file not in self._first["code"]:
                 self._unheard(self._note, "code", call.file)
             vars(os).update(_PROBES)
             yield
         finally:
-            vars(os).update(outer)
+            vars(os).update(outer_probes)
             self._unheard(self._end_call, is_called)
-            self._calls.pop()
+            self.active = outer_call is not None
+            self._call = outer_call or call
 
     def name(self, file: Path) -> None:
         """Note a file that the code inside is told of, wherever it lies."""
@@ -129,7 +128,7 @@ class Watch:
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         """The audit hook."""
-        if not self._calls or event not in _EVENTS:
+        if not self.active or event not in _EVENTS:
             return
         # To find a module, Python lists each folder on its path. That is no use of all they hold.
         if event == "os.listdir" and "importlib" in str(sys._getframe(1).f_globals.get("__name__")):
@@ -183,13 +182,13 @@ class Watch:
                 self._note("listed", path)
 
     def _ran(self, *command: Any) -> None:
-        self._calls[-1].has_run_a_program = True
+        self._call.has_run_a_program = True
         for word in _WORD.findall(repr(command[:2])):
             for path in filter(None, map(self._users_path, self._places(word))):
                 if kind(path).startswith(FILE):
                     self._note("named", path)
                 elif kind(path) == MISSING:
-                    self._calls[-1].unused_names.add(path)
+                    self._call.unused_names.add(path)
 
     def _looked(self, how: str, file: Any) -> None:
         if path := self._users_path(file):
@@ -205,7 +204,7 @@ class Watch:
         self._first[how].setdefault(path, state)
         is_new = self._add(Use(how, path, state))
         if is_new and is_file and path.suffix == ".py":
-            for name in names_in(path, self._calls[-1].file.parent):
+            for name in names_in(path, self._call.file.parent):
                 for place in self._places(name):
                     self._looked("named", place)
 
@@ -225,7 +224,7 @@ class Watch:
             return
         if path.suffix == ".py" and self._first["read"].get(path, MISSING) != MISSING:
             return  # the code is being edited
-        call = self._calls[-1]
+        call = self._call
         is_repeated = path in self._written and path not in call.written
         if (is_appended or is_repeated) and self._is_input(path):
             self._add(Use(REWRITTEN, path))
@@ -263,13 +262,13 @@ class Watch:
         """It is not kept among the uses, as each trial may have an output of its own."""
         self._output_folders.add(path.parent)
         if self.listener:
-            self.listener(Use(OUTPUT, path, self._first["code"][self._calls[-1].file]))
+            self.listener(Use(OUTPUT, path, self._first["code"][self._call.file]))
 
     def _is_input(self, path: Path) -> bool:
         return path in self._first["read"] or path in self._first["probed"]
 
     def _end_call(self, is_called: bool) -> None:
-        call = self._calls[-1]
+        call = self._call
         self._find_unseen_outputs(call)
         if is_called:
             self._examined[call.function] = len(self._files)
@@ -294,7 +293,7 @@ class Watch:
             may_be_written = call.has_run_a_program or not self._is_input(path)
             if may_be_written and path not in self._written and _is_modified(path, call.began):
                 self._suspects.setdefault(path, content(path))
-                was_missing = any(states.get(path) == MISSING for states in self._first.values())
+                was_missing = any(states.get(path) == MISSING for states in [*self._first.values()])
                 if was_missing or path in call.unused_names:
                     self._changed(path)
 
@@ -302,10 +301,10 @@ class Watch:
 
     def _places(self, name: str | Path) -> set[Path]:
         """Where a name may lead: from the working folder, or from the function's."""
-        return {root / name for root in (Path.cwd(), self._calls[-1].file.parent)}
+        return {root / name for root in (Path.cwd(), self._call.file.parent)}
 
     def _roots(self) -> list[Path]:
-        roots = (self._calls[-1].file.parent, Path.cwd())
+        roots = (self._call.file.parent, Path.cwd())
         return [root for root in roots if root != root.parent]
 
     def _users_path(self, file: Any) -> Path | None:

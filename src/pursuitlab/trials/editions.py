@@ -78,6 +78,8 @@ def _changes(record: Path, root: Path) -> Iterator[Path]:
         now = INPUTS[how](path)
         if now == state or rewritten.intersection((path, *path.parents)):
             continue
+        if _is_output_folder(path, root) and how != "listed":
+            continue
         if how == "listed":
             names = set(state.split("/")) ^ set(now.split("/"))
             files = (path / name for name in sorted(names) if name)
@@ -91,8 +93,11 @@ def _changes(record: Path, root: Path) -> Iterator[Path]:
 
 def _is_data(path: Path, root: Path) -> bool:
     """Whether it is more than what every run leaves in its folder."""
-    is_output_folder = path.name in OUTPUT_FOLDERS and path.parent.resolve() == root.resolve()
-    return not is_output_folder and is_users(path, [path.parent])
+    return not _is_output_folder(path, root) and is_users(path, [path.parent])
+
+
+def _is_output_folder(path: Path, root: Path) -> bool:
+    return path.name in OUTPUT_FOLDERS and path.parent.resolve() == root.resolve()
 
 
 @contextmanager
