@@ -70,8 +70,10 @@ def listing(folder: Path) -> str:
 
 
 def output_list(folder: Path) -> Path:
-    """The hidden file beside a study's folder that lists the outputs in it."""
-    return folder.with_name(f".{folder.name}{_LIST_SUFFIX}")
+    """The hidden file that lists the outputs in one of a study's folders."""
+    if folder.parent.name == "figures":  # beside it, as people copy that folder into their papers
+        return folder.with_name(f".{folder.name}{_LIST_SUFFIX}")
+    return folder / _LIST_SUFFIX
 
 
 def is_users(path: Path, roots: Collection[Path]) -> bool:
