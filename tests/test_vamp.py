@@ -300,7 +300,8 @@ def test_bands_that_are_measured_unevenly_get_their_own_variances(monkeypatch):
     # y cannot tell the last band from noise, so that band only has to stay small.
     assert srnr(x[bands < 2], mean[bands < 2]) > 35
     monkeypatch.setattr("pursuitlab.solvers.bayes.bands.are_measured_unevenly", lambda *_: False)
-    shared = recover(A, y, "auto", "vamp", estimate="mean", bands=bands).x
+    monkeypatch.setattr(vamp, "better_estimate", lambda *_: None)
+    shared = awkward.heard(A, y, "auto", "vamp", estimate="mean", bands=bands)[0].x
     assert srnr(x, mean) > max(srnr(x, shared), 0) + 10
 
 

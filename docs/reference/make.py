@@ -31,6 +31,7 @@ PUBLIC = [
     "pursuitlab.files.read_array",
     "pursuitlab.errors.UserError",
     "pursuitlab.errors.DoubtfulAnswerWarning",
+    "pursuitlab.errors.AlignmentWarning",
     "pursuitlab.errors.ChainsDisagreeWarning",
 ]
 SECTIONS = ("Parameters", "Other Parameters", "Attributes", "Returns", "Raises", "Warns")

@@ -65,6 +65,7 @@ FINE_GRID = Attempts(4, 1.25, most_surplus=128)
 # For one whose work does not depend on K, as the LASSO's does not.
 LARGEST_ONLY = Attempts(math.inf)
 AUTO_REVISION = 1  # as an algorithm's revision, for all results under K = "auto"
+STRUCTURE_REVISION = 2  # and for all with `nonnegative`, or with both `groups` and "auto"
 
 
 class Algorithm(NamedTuple):
