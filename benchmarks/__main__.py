@@ -22,6 +22,7 @@ PARTS = (
     "pipeline",
     "coverage",
     "unknown_k",
+    "false_alarms",
     "calibration",
     "directions",
     "files",

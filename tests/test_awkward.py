@@ -23,7 +23,8 @@ def check(name, problem, K):
     result, doubts = heard(problem.A, problem.y, K, name)
     wrong = flaw(problem, result, K)
     assert not wrong or (doubts and name not in ALWAYS_RIGHT), wrong
-    assert wrong or not doubts, doubts
+    # vamp's messages can fail while its fit, which is then OMP's, is sound.
+    assert wrong or all("did not settle" in doubt for doubt in doubts), doubts
 
 
 @every_kind

@@ -6,6 +6,7 @@ import sys
 import awkward
 import numpy as np
 import pytest
+import pywt
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from samples import FORMS, KINDS, complex_problem, problem, scrambled_dct, unit
@@ -359,3 +360,61 @@ def test_bands_must_suit_the_atoms():
     A, _, y = problem()
     with pytest.raises(ValueError, match="bands needs a label for each of the 60 atoms"):
         recover(A, y, "auto", "vamp", bands=[0, 1])
+
+
+def picture_problem(kind, seed, n=32):
+    """A dense A on the Haar wavelets of a disc with a rim, and each wavelet's level."""
+    rng = np.random.default_rng(seed)
+    f = np.fft.fftfreq(n)
+    radii = np.hypot(*np.meshgrid(f, f))
+    picture = np.fft.fftshift((radii < 0.4) - 0.7 * (radii < 0.33))
+    _, places = pywt.coeffs_to_array(pywt.wavedec2(picture, "haar", level=3))
+    atoms = np.eye(n * n).reshape(-1, n, n)
+    W = np.array(
+        [pywt.coeffs_to_array(pywt.wavedec2(a, "haar", level=3))[0].ravel() for a in atoms]
+    )
+    levels = np.zeros((n, n), int)
+    for level, details in enumerate(places[1:], 1):
+        for place in details.values():
+            levels[place] = level
+    if kind == "mask":
+        A = W[rng.random(n * n) < 0.5]
+    else:
+        seen = rng.random((n, n)) * radii**2 <= 0.012
+        A = np.fft.fft2(W.reshape(n, n, -1), axes=(0, 1), norm="ortho")[seen]
+    x = picture.ravel() @ W
+    return A, x, A @ x + 0.005 * rng.normal(size=len(A)), levels.ravel()
+
+
+@pytest.mark.parametrize(
+    ("kind", "form", "has_bands"),
+    [
+        ("fourier", "rows first", False),
+        ("fourier", "rows first", True),
+        ("fourier", "operator", True),
+        ("mask", "sparse", True),
+    ],
+)
+def test_on_uneven_measurements_the_mean_beats_zero_filling(kind, form, has_bands):
+    A, x, y, levels = picture_problem(kind, 0)
+    options = {"estimate": "mean", "bands": levels if has_bands else None}
+    result, _ = awkward.heard(FORMS[form](A), y, "auto", "vamp", **options)
+    assert srnr(x, result.x) > srnr(x, A.conj().T @ y)
+
+
+@pytest.mark.usefixtures("large")
+@pytest.mark.parametrize("form", ["rows first", "sparse", "operator"])
+@pytest.mark.parametrize("copies", [2, 5])
+def test_twin_atoms_share_their_true_value(form, copies):
+    A, x, y = problem(40, 30, 4, 1, sigma=0.01)
+    twins = FORMS[form](A.repeat(copies, axis=1))
+    for estimate in ("mean", "fit"):
+        result, _ = awkward.heard(twins, y[:, 0], "auto", "vamp", estimate=estimate)
+        assert srnr(x[:, 0], result.x.reshape(30, copies).sum(axis=1)) > 20
+
+
+def test_a_run_that_settles_far_from_y_has_not_converged():
+    drawn = awkward.draw("decays", 0)
+    result, doubts = awkward.heard(drawn.A, drawn.y, "auto", "vamp", estimate="mean")
+    assert "did not settle" in doubts[0]
+    assert result.residual_norm < 0.1 * np.linalg.norm(drawn.y)

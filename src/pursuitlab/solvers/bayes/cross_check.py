@@ -8,7 +8,6 @@ linear estimate, it is the reference that stands in for the truth.
 """
 
 import math
-from collections import deque
 from copy import copy
 
 import numpy as np
@@ -24,7 +23,7 @@ from pursuitlab.solvers.tolerances import TINY
 
 PROBED_ATOMS = 3
 HEAVY_TAILS = 1.7  # as a kurtosis, over that of a normal distribution
-LINEAR_STEPS = 10  # of conjugate gradients. To stop early keeps the noise from being amplified.
+LINEAR_STEPS = 10  # of conjugate gradients
 LASSO_SHARE = 0.7  # of the reference. The LASSO alone overshoots, as a mode does a mean.
 SAME_ESTIMATE = 1e-3  # a squared distance that does not matter, as a share of ‖x‖²
 LAM_FACTOR = 0.4  # from each λ of the path to the next
@@ -62,7 +61,7 @@ def better_estimate(A: Matrix, y: Numbers, mean: Numbers, sample_size: float) ->
     A = copy(A)
     A.scale = A.scale * weights
     lasso = _square_root_lasso(A, y, sample_size)
-    linear = _linear_estimates(A, y)
+    linear = _linear_estimates(A, y, squared_norm(y - A.apply(lasso)))
     reference = LASSO_SHARE * lasso + (1 - LASSO_SHARE) * linear
 
     distance = squared_norm(mean / weights - reference)
@@ -70,10 +69,16 @@ def better_estimate(A: Matrix, y: Numbers, mean: Numbers, sample_size: float) ->
     return None if distance <= allowed else reference * weights
 
 
-def _linear_estimates(A: Matrix, Y: Numbers) -> Numbers:
-    """About A†y for each row of Y (S, M). For orthonormal rows of A, that is zero filling."""
-    ((X, _),) = deque(conjugate_gradients(A, Y[:, None], LINEAR_STEPS), maxlen=1)
-    return X[:, 0]
+def _linear_estimates(A: Matrix, Y: Numbers, noise: float = 0.0) -> Numbers:
+    """About A†y for each row of Y (S, M). For orthonormal rows of A, that is zero filling.
+
+    It stops once no more than the `noise` is left, as an RSS, which it would otherwise amplify.
+    """
+    for X, rss in conjugate_gradients(A, Y[:, None], LINEAR_STEPS):
+        estimates = X[:, 0]
+        if rss.max() <= noise:
+            break
+    return estimates
 
 
 def _likely_sizes(A: Matrix, y: Numbers) -> Numbers:
