@@ -9,8 +9,9 @@ import pytest
 from studies import compute, made_up, rows_of
 
 from pursuitlab.analysis.metrics import end_of, measure, tally, together
+from pursuitlab.analysis.pairs import paired
 from pursuitlab.analysis.precision import look
-from pursuitlab.analysis.summary import paired, summarise
+from pursuitlab.analysis.summary import summarise
 from pursuitlab.problems.problem import Problem
 from pursuitlab.study.cell import Cell, Method, Precision
 from pursuitlab.trials import shard

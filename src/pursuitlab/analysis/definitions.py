@@ -43,24 +43,41 @@ class Metric(NamedTuple):
         """Whether it rests on ‖x − x̂‖², so that `srnr_note` speaks for it."""
         return self.from_x and self.decibels
 
+    @property
+    def failure_is_worst(self) -> bool:
+        """Whether no answer can score worse than a failed trial: it misses every atom."""
+        return self.from_x and not self.decibels
+
+    def flatters(self, errors: float) -> bool:
+        """Whether a value may look better than it is, because this many of its trials failed."""
+        return errors > 0 and not self.failure_is_worst
+
     def estimate(self, row: Row) -> tuple[float, float, float]:
         """The value and its interval. An end that is not known is NaN."""
+        if row.get(f"{self.key}_note") == CONSTANT:  # its interval has no ends to show
+            return row[self.column], math.nan, math.nan
         low, high = (row.get(f"{self.key}_{end}", math.nan) for end in ("low", "high"))
         return row[self.column], low, high
 
     def faultless(self, row: Row) -> bool:
         """Whether the value is no number, because no error was seen."""
-        return bool(row[self.column] == self.better * math.inf)
+        return bool(row[self.column] == self.better * math.inf and not row["errors"])
 
     def doubts(self, row: Row) -> list[str]:
         """Why a value is less sure than it looks, or than was asked for."""
         notes = [row["srnr_note"]] if self.squared_error else []
         notes += [] if self.from_x or self.timed else [row[f"{self.key}_note"]]
         notes += [] if self.timed else [row["precision_note"]]
-        return [note for note in notes if note not in ("", NO_ERROR)]
+        # The last two have marks of their own.
+        return [note for note in notes if note not in ("", NO_ERROR, FAILED_TRIALS)]
 
 
+# Notes in the summary that other code acts on.
 NO_ERROR = "no error seen"
+FAILED_TRIALS = "failed trials"
+CONSTANT = "constant"
+FEW_EVENTS = "few events"
+
 _DECIBELS: dict[str, Any] = {"show": "db", "form": ".2f", "unit": "dB", "from_x": True}
 _RATE: dict[str, Any] = {"show": "rate", "form": ".3f", "headline": False, "from_x": True}
 

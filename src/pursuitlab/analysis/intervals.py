@@ -15,6 +15,8 @@ import scipy  # it loads `special` on first use, which a redraw does without
 
 RESAMPLES = 2000
 FEWEST_UNITS = 10  # with fewer, no interval is trusted
+FEWEST_FAILURES = 20  # effective ones; with fewer, an interval is not trusted
+CONCENTRATED = 0.1  # the error lies in few trials if its effective failures are under this share
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,13 @@ class Estimate:
     replicates: np.ndarray  # the value in each resample
     units: int
     trusted: bool
+    bounds: tuple[float, float] | None = None  # the interval, where percentiles are too narrow
 
     @property
     def interval(self) -> tuple[float, float]:
         """Percentiles, widened as Student's t is for few units (Hesterberg, arXiv:1411.5279)."""
+        if self.bounds:
+            return self.bounds
         if self.units < 2 or np.isnan(self.replicates).any():
             return math.nan, math.nan
         reach = _reach(self.units) * math.sqrt(self.units / (self.units - 1))
@@ -47,7 +52,7 @@ class Estimate:
         """The estimate of a function of the same quantity."""
         with np.errstate(divide="ignore", invalid="ignore"):
             value, replicates = float(function(self.value)), function(self.replicates)
-        return replace(self, value=value, replicates=replicates)
+        return replace(self, value=value, replicates=replicates, bounds=None)
 
 
 def ratio(above: np.ndarray, below: np.ndarray, trusted: bool = True) -> Estimate:
@@ -63,13 +68,22 @@ def logarithm(estimate: Estimate, factor: float = 1.0) -> Estimate:
     return estimate.through(lambda value: factor * np.log10(value))
 
 
-def upper_end(mean: Estimate, worst: float) -> float:
-    """The upper end of an interval that allows for one more failure, which would add `worst`.
+def shown_as(show: str, mean: Any) -> Any:
+    """A mean as a metric's `show` presents it. A root or decibels are of what is never negative."""
+    if show == "root":
+        return np.sqrt(np.maximum(mean, 0))
+    if show == "db":
+        return 10 * np.log10(np.maximum(mean, 0))
+    return mean
 
-    That failure gets an exponential weight, as the extra event does in the exact Poisson limit.
+
+def one_more_event(mean: Estimate, size: float) -> Estimate:
+    """With resamples that allow for one more rare event than was seen, which would add `size`.
+
+    That event gets an exponential weight, as the extra one does in the exact Poisson limit.
     """
     weights = -np.log((np.arange(RESAMPLES) + 0.5) / RESAMPLES)  # the resamples are in no order
-    return replace(mean, replicates=mean.replicates + worst * weights).interval[1]
+    return replace(mean, replicates=mean.replicates + size * weights)
 
 
 def rate_interval(rate: Estimate, trials: int) -> tuple[float, float]:

@@ -1,15 +1,34 @@
 """A cell's metrics. Its trials are read a part at a time, into sums by unit."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-from pursuitlab.analysis.definitions import ASCE, EXACT, NO_ERROR, SRNR, Metric, metrics_of
-from pursuitlab.analysis.intervals import FEWEST_UNITS, Estimate, rate_interval, ratio, upper_end
+from pursuitlab.analysis.definitions import (
+    ASCE,
+    EXACT,
+    FAILED_TRIALS,
+    NO_ERROR,
+    SRNR,
+    Metric,
+    metrics_of,
+)
+from pursuitlab.analysis.intervals import (
+    CONCENTRATED,
+    FEWEST_FAILURES,
+    FEWEST_UNITS,
+    Estimate,
+    one_more_event,
+    rate_interval,
+    ratio,
+    shown_as,
+)
+from pursuitlab.analysis.own_metrics import OwnSample, own_terms, usual_value
 from pursuitlab.errors import UserError
 from pursuitlab.study.cell import Cell
 from pursuitlab.trials.fingerprint import SHARDS
@@ -19,10 +38,6 @@ from pursuitlab.trials.storage import Columns, read_trials
 
 MOST_UNITS = 1000  # more matrices than this are pooled into this many units
 ROUNDING = 1e-20  # a squared error below this share of ‖x‖² is no error
-FEWEST_FAILURES = 20  # effective ones; with fewer, an interval is not trusted
-CONCENTRATED = 0.1  # the error lies in few trials if its effective failures are under this share
-
-SHOWN: dict[str, Callable[[Any], Any]] = {"root": np.sqrt, "db": lambda mean: 10 * np.log10(mean)}
 
 
 @dataclass(frozen=True)
@@ -38,7 +53,7 @@ class Metrics:
     # (Σe)² / Σe² over the trials' squared errors e: how many equal errors would be as informative.
     effective_failures: float = 0.0
     note: str = ""  # why the squared errors are not to be trusted
-    notes: Mapping[Metric, str] = field(default_factory=dict)  # and each of the user's metrics
+    samples: Mapping[Metric, OwnSample] = field(default_factory=dict)  # of the user's metrics
     setup_seconds: float | None = None  # a class's, on a matrix
 
     def __getattr__(self, name: str) -> Estimate:
@@ -51,7 +66,7 @@ class Metrics:
         estimate = self.estimates[metric]
         if metric.show == "rate":
             return rate_interval(estimate, self.distinct)
-        faultless = estimate.value == metric.better * math.inf
+        faultless = estimate.value == metric.better * math.inf and not estimate.bounds
         low, high = (math.nan, math.nan) if faultless else estimate.interval
         if metric == ASCE and not self.failures:
             # No resample can show an error that was never seen. The failure rate bounds the ASCE.
@@ -59,15 +74,17 @@ class Metrics:
         if not (self.wary and metric.from_x):
             return low, high
         if not metric.decibels:
-            return low, min(upper_end(estimate, 1 / self.distinct), 1.0)
+            return low, min(one_more_event(estimate, 1 / self.distinct).interval[1], 1.0)
         shares = estimate.through(lambda decibels: 10 ** (-metric.better * decibels / 10))
-        worst = -metric.better * 10 * float(np.log10(upper_end(shares, 1 / self.distinct)))
+        _, largest_share = one_more_event(shares, 1 / self.distinct).interval
+        worst = -metric.better * 10 * float(np.log10(largest_share))
         return (worst, high) if metric.better > 0 else (low, worst)
 
     @property
     def row(self) -> dict[str, Any]:
+        failed = FAILED_TRIALS if self.errors else ""
         beside: dict[Metric, dict[str, Any]] = {
-            SRNR: {"srnr_note": self.note},
+            SRNR: {"srnr_note": self.note or failed},
             EXACT: {"failures": self.failures, "effective_failures": self.effective_failures},
         }
         row: dict[str, Any] = {}
@@ -75,16 +92,35 @@ class Metrics:
             row[metric.column] = estimate.value
             row[f"{metric.key}_low"], row[f"{metric.key}_high"] = self.interval(metric)
             row |= beside.get(metric, {})
-            row |= {f"{metric.key}_note": self.notes[metric]} if metric in self.notes else {}
+            if metric in self.samples:
+                row[f"{metric.key}_note"] = self.samples[metric].note or failed
         return row | {"errors": self.errors}
 
+    @property
+    def ranked(self) -> dict[str, float]:
+        """The columns of the summary that a ranking needs, without the cost of intervals."""
+        values = {metric.column: estimate.value for metric, estimate in self.estimates.items()}
+        return values | {"errors": self.errors, "trials": self.trials}
+
     def gain(self, other: "Metrics", key: str) -> Estimate:
-        """This method's metric less another's on the same trials."""
+        """This method's metric less another's on the same trials.
+
+        It is not trusted if the method that is ahead may owe its lead to failed trials.
+        """
         metric = next(metric for metric in self.estimates if metric.key == key)
         ours, theirs = self.estimates[metric], other.estimates[metric]
-        if metric == ASCE:  # it is bounded, so failures on one side tell the two apart
-            return replace(ours - theirs, trusted=ours.trusted or theirs.trusted)
-        return ours - theirs
+        if metric in self.samples:
+            gain = self.samples[metric].gain(other.samples[metric])
+        elif metric == ASCE:  # it is bounded, so failures on one side tell the two apart
+            gain = replace(ours - theirs, trusted=ours.trusted or theirs.trusted)
+        else:
+            gain = ours - theirs
+        lead = metric.better * gain.value
+        we_are_flattered = lead >= 0 and metric.flatters(self.errors)
+        they_are_flattered = lead <= 0 and metric.flatters(other.errors)
+        if we_are_flattered or they_are_flattered:
+            return replace(gain, trusted=False)
+        return gain
 
 
 def settled(cell: Cell, folder: Path = SHARDS) -> Cell:
@@ -139,16 +175,19 @@ def unit_sums(cell: Cell, parts: Iterable[Columns], most: int = MOST_UNITS) -> C
     else:
         units = min(most, cell.matrices * (cell.signals if fixed else 1))
     sums: Columns = {}
+    usual: dict[Metric, float] = {}  # of each of the user's metrics, as the first part shows it
     for part in parts:
+        if not sums:
+            usual = {m: usual_value(part[m.key]) for m in metrics_of(cell) if not m.from_x}
         t, s = part["matrix"], part["signal"]
         unit = ((s if listed else t * cell.signals + s) if fixed else t) % units
-        for name, term in _terms(cell, part).items():
+        for name, term in _terms(cell, part, usual).items():
             weights = np.broadcast_to(term, unit.shape)
             sums[name] = sums.get(name, 0) + np.bincount(unit, weights, units)
     return sums
 
 
-def _terms(cell: Cell, part: Columns) -> dict[str, Any]:
+def _terms(cell: Cell, part: Columns, usual: Mapping[Metric, float]) -> dict[str, Any]:
     """What each trial adds to the sums."""
     unrecorded: dict[str, Any] = {"atoms": cell.problem.K, "seconds": 0, "failed": 0}  # in format 1
     part, metrics = unrecorded | part, metrics_of(cell)
@@ -156,19 +195,15 @@ def _terms(cell: Cell, part: Columns) -> dict[str, Any]:
     if SRNR in metrics:
         energy = part["energy"]
         missed = (part["atoms"] - part["found"]) / np.maximum(part["atoms"], 1)
+        missed = np.where(part["failed"], 1.0, missed)  # even if x has no atom to miss
         error = np.where(part["error"] > ROUNDING * energy, part["error"], 0.0)
         # A signal of zeros has no relative error, so the NMSE leaves it out.
         relative = np.divide(error, energy, out=np.zeros(len(error)), where=energy > 0)
         terms |= {"energy": energy, "error": error, "relative": relative, "nonzero": energy > 0}
         terms |= {"missed": missed, "exact": missed == 0, "success": succeeded(cell, part)}
         terms |= {"squares": error**2, "flawless": error == 0}
-    for metric in (metric for metric in metrics if not metric.from_x):
-        own = part[metric.key]
-        if metric.show != "mean" and own.min() < 0:
-            raise UserError(
-                f"the metric {metric.key} has negative values, so it has no {metric.show}"
-            )
-        terms |= {metric.term: own, f"{metric.term} squared": own**2}
+    for metric, value in usual.items():
+        terms |= own_terms(metric, part[metric.key], value, terms.get("flawless", False))
     return terms | {name: part[name] for name in part.keys() & {"setup_seconds"}}
 
 
@@ -179,28 +214,30 @@ def from_sums(cell: Cell, sums: Columns) -> Metrics:
     if "error" in total:
         failures, (effective, note) = trials - int(total["exact"]), _judge_errors(cell, total)
         note = note or "few matrices" * (units < FEWEST_UNITS)
-    estimates = {}
-    notes = {m: _judge_own(cell, m, total, units) for m in metrics_of(cell) if not m.from_x}
+    estimates, samples = {}, {}
     for metric in metrics_of(cell):
-        doubted = note if metric.squared_error else notes.get(metric)
+        if not metric.from_x:
+            samples[metric] = OwnSample(metric, sums, cell.copies)
+            estimates[metric] = samples[metric].estimate
+            continue
+        doubted = metric.squared_error and note
         few = metric == ASCE and failures / cell.copies < FEWEST_FAILURES
         mean = ratio(sums[metric.term], sums[metric.per], trusted=not (doubted or few))
-        estimates[metric] = mean.through(SHOWN[metric.show]) if metric.show in SHOWN else mean
+        estimates[metric] = mean.through(partial(shown_as, metric.show))
     return Metrics(
-        *(estimates, units, trials, round(trials / cell.copies), int(total["failed"])),
-        *(float(total["seconds"] / trials), bool(cell.precision), failures, effective, note),
-        *(notes, float(total["setup_seconds"] / trials) if "setup_seconds" in total else None),
+        estimates=estimates,
+        units=units,
+        trials=trials,
+        distinct=round(trials / cell.copies),
+        errors=int(total["failed"]),
+        seconds=float(total["seconds"] / trials),
+        wary=bool(cell.precision),
+        failures=failures,
+        effective_failures=effective,
+        note=note,
+        samples=samples,
+        setup_seconds=float(total["setup_seconds"] / trials) if "setup_seconds" in total else None,
     )
-
-
-def _judge_own(cell: Cell, metric: Metric, total: Mapping[str, Any], units: int) -> str:
-    """One that is shown as a root or in decibels is an error, and may lie in a few trials."""
-    squares = total[f"{metric.term} squared"]
-    if metric.show != "mean" and squares:
-        effective = total[metric.term] ** 2 / squares
-        if effective < min(FEWEST_FAILURES * cell.copies, CONCENTRATED * total["trials"]):
-            return "outliers"
-    return "few matrices" * (units < FEWEST_UNITS)
 
 
 def _judge_errors(cell: Cell, total: Mapping[str, Any]) -> tuple[float, str]:

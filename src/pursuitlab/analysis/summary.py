@@ -1,20 +1,17 @@
-"""A study's tables of results: a row a cell, a pair of methods, or a trial that failed."""
+"""A study's tables of results: a row a cell, or a trial that failed."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from io import StringIO
-from itertools import combinations, groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pursuitlab.analysis.definitions import EXACT
 from pursuitlab.analysis.measured import LEAST, Row, measured
-from pursuitlab.analysis.metrics import Metrics, end_of, measure, row_of, settled
+from pursuitlab.analysis.metrics import end_of, row_of, settled
 from pursuitlab.files.atomic import write_text
 from pursuitlab.study.cell import Cell, is_number
 from pursuitlab.trials.machine import REPORTING, versions
@@ -50,41 +47,9 @@ def summarise(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> dict[str, p
     return tables
 
 
-def paired(cells: Sequence[Cell]) -> pd.DataFrame:
-    """The differences between each two methods on a setting, on the trials that they share."""
-    settings = groupby(cells, lambda c: (c.experiment, c.problem, c.delta, c.rho))
-    rows = [row for _, rivals in settings for row in _pairs(list(rivals))]
-    return pd.DataFrame(rows or {"experiment": []})
-
-
-def _pairs(rivals: list[Cell]) -> Iterator[Row]:
-    ends = [end_of(cell) for cell in rivals]
-
-    @cache
-    def on(n: int, matrices: int) -> Metrics:
-        return measure(rivals[n], matrices)
-
-    for theirs, ours in combinations(range(len(rivals)), 2):
-        first, second = rivals[theirs].row, rivals[ours].row
-        shared = min(ends[ours].matrices, ends[theirs].matrices)
-        names = {key: second[key] for key in ("experiment", "algorithm", "options")}
-        versus = {"versus": first["algorithm"], "versus_options": first["options"]}
-        yield names | versus | rivals[ours].axes | _gains(on(ours, shared), on(theirs, shared))
-
-
 def settings_of(cell: Cell) -> Row:
     """A column for each number among its settings, such as problem.snr."""
     return {key: value for key, value in cell.settings.items() if is_number(value)}
-
-
-def _gains(ours: Metrics, theirs: Metrics) -> Row:
-    row: Row = {}
-    for metric in (metric.key for metric in ours.estimates if metric != EXACT):
-        gain = ours.gain(theirs, metric)
-        row[f"{metric}_difference"] = gain.value
-        row[f"{metric}_low"], row[f"{metric}_high"] = gain.interval
-        row[f"{metric}_trusted"] = gain.trusted
-    return row | {"trials": ours.trials}
 
 
 def _pieces(cell: Cell) -> Iterator[tuple[Store, Shard, Span]]:

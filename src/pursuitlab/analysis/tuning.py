@@ -1,6 +1,5 @@
 """Choosing a method's options on trials of their own."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import pandas as pd
 
 from pursuitlab.analysis.definitions import Metric, metric_named
 from pursuitlab.analysis.metrics import measure, settled
+from pursuitlab.analysis.ranking import best
 from pursuitlab.analysis.summary import settings_of
 from pursuitlab.study.cell import Cell, is_number
 
@@ -19,12 +19,15 @@ def tuned_by(cell: Cell) -> Metric:
 
 def choose(cell: Cell) -> int:
     """The best candidate. Of several that tie, the middle one, which is furthest from worse."""
-    metric = tuned_by(cell)
-    scores = [metric.better * measure(own).estimates[metric].value for own in cell.candidates]
-    # To fewer digits than processors agree on.
-    scores = [-math.inf if math.isnan(score) else float(f"{score:.7g}") for score in scores]
-    best = [n for n, score in enumerate(scores) if score == max(scores)]
-    return best[(len(best) - 1) // 2]
+    tied = best([measure(own).ranked for own in cell.candidates], tuned_by(cell))
+    return tied[(len(tied) - 1) // 2]
+
+
+def failing_candidates(cell: Cell) -> int:
+    """How many of the candidates had trials that failed."""
+    if cell.method.on_error != "count":
+        return 0
+    return sum(measure(own).errors > 0 for own in cell.candidates)
 
 
 def at_the_edge(cell: Cell) -> list[str]:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from pursuitlab.analysis.intervals import FEWEST_UNITS, Estimate
-from pursuitlab.analysis.metrics import FEWEST_FAILURES
+from pursuitlab.analysis.intervals import FEWEST_FAILURES, FEWEST_UNITS, Estimate
 from pursuitlab.study.cell import describe
 
 VERDICTS = ("holds", "partly", "contradicted", "inconclusive")

@@ -139,19 +139,20 @@ class Names:
     """What the methods of some cells are called, without the options that are shown elsewhere."""
 
     def __init__(self, cells: Sequence[Cell], shown: Collection[str] = ()) -> None:
-        self._kin = {title(own[0].method): own for own in groups(cells, [ALGORITHM])}
+        variants = {title(own[0].method): own for own in groups(cells, [ALGORITHM])}
+        self._axes = {name: option_axes(kin) for name, kin in variants.items()}
+        self._titles = {name: title(kin[0].method, kin) for name, kin in variants.items()}
         self._shown = shown
         self._names: dict[str, str] = {}
 
     def options(self, method: Method) -> dict[str, Any]:
         """Those that its name gives. A label stands for all that do not vary."""
-        kin = self._kin[title(method)]
         options = {
             key: own
             for key, own in method.options.items()
             if option_axis(key) not in self._shown and key not in method.unshown
         }
-        for axis in option_axes(kin):
+        for axis in self._axes[title(method)]:
             if axis in self._shown and axis.removeprefix(".") not in method.options:
                 options[axis.removeprefix(".")] = "default"
         return options
@@ -159,5 +160,5 @@ class Names:
     def __getitem__(self, method: Method) -> str:
         if (key := repr(method)) not in self._names:
             options = (f"{name} = {plain(own)}" for name, own in self.options(method).items())
-            self._names[key] = joined([title(method, self._kin[title(method)]), *options])
+            self._names[key] = joined([self._titles[title(method)], *options])
         return self._names[key]

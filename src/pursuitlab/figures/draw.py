@@ -6,18 +6,20 @@ from pathlib import Path
 from string import ascii_lowercase
 from textwrap import fill
 from typing import Any
+from unicodedata import east_asian_width
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pursuitlab.figures.charts import Chart
+from pursuitlab.figures.fonts import choose_fonts, warn_of
 from pursuitlab.figures.maps import colour_scale, draw_map, draw_transitions
 from pursuitlab.figures.own import Drawing, draw_own
 from pursuitlab.figures.panels import Keys, Styles, draw_curves
 from pursuitlab.figures.series import Results, series
 from pursuitlab.figures.style import RC, WIDTH, styles
-from pursuitlab.figures.text import joined, mathtext, pieces
+from pursuitlab.figures.text import joined, mathtext, pieces, without_glyph_warnings
 from pursuitlab.files.atomic import atomically
 
 LETTERS = 18  # an inch
@@ -31,7 +33,7 @@ def save(
     draft: bool = False,
 ) -> None:
     """Write the PDF and the PNG. `algorithms` are the study's, in order."""
-    with matplotlib.rc_context(RC):
+    with matplotlib.rc_context(RC), without_glyph_warnings():
         figure = (
             draw_own(chart, results)
             if isinstance(chart, Drawing)
@@ -39,6 +41,7 @@ def save(
         )
         if draft:
             _mark_as_draft(figure)
+        warn_of(choose_fonts(figure), f"the figure {chart.name}")
         # Without dates, the same numbers give the same bytes.
         for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
             with atomically(folder / f"{chart.name}.{kind}") as partial:
@@ -88,7 +91,11 @@ def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:
 
 def _wrapped(text: str, inches: float) -> str:
     """Broken into lines that fit, unless that would break a formula."""
-    return text if len(pieces(text)) > 1 else fill(text, max(12, int(inches * LETTERS)))
+    if len(pieces(text)) > 1:
+        return text
+    wide = sum(east_asian_width(char) in "WF" for char in text)  # each takes two letters' room
+    letters = inches * LETTERS / (1 + wide / max(len(text), 1))
+    return fill(text, max(12, int(letters)))
 
 
 def _legend(figure: Figure, looks: Styles, keys: Keys, title: str) -> None:
@@ -113,6 +120,7 @@ def _legend(figure: Figure, looks: Styles, keys: Keys, title: str) -> None:
         legend = figure.legend(
             handles, labels, loc="outside upper center", ncols=columns, title=heading
         )
+        choose_fonts(legend)  # its size depends on them
         box = legend.get_window_extent()
         if columns == 1 or box.width <= 0.98 * figure.bbox.width:
             break

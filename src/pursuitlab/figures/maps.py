@@ -51,7 +51,9 @@ def draw_map(
         for y, low, high, cell in zip(ys, up, up[1:], column, strict=False):
             row = results[cell]
             tiles.append([(left, low), (right, low), (right, high), (left, high)])
-            shades.append(row[metric.column])
+            # Where no trial gave an answer, the tile takes the worst colour.
+            unanswered = row["errors"] == row["trials"]
+            shades.append(-metric.better * np.inf if unanswered else row[metric.column])
             if row["errors"]:
                 marks.setdefault("has failed trials", []).append((x, y))
             elif row["precision_note"] == "capped":
@@ -129,6 +131,8 @@ def draw_transitions(
             end = float(np.clip(max(reached) if above else min(reached), *ax.get_ylim()))
             if ax.get_xlim()[0] <= point.x <= ax.get_xlim()[1]:
                 ax.plot(point.x, end, color=style["color"], **AT_THE_EDGE, **mark)
+                if point.errors:
+                    ax.plot(point.x, end, **AT_THE_EDGE, **FAILED)
     draw_lines(ax, lines)
     return keys
 

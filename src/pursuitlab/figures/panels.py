@@ -51,11 +51,13 @@ class Points:
         self.curve, self.rows = curve, [results[cell] for cell in curve.cells]
         self.y, self.low, self.high = np.array(list(map(metric.estimate, self.rows)), float).T
         zero = (self.y == 0) & log
-        self.flawless = (metric.better * self.y == np.inf) | (zero & (metric.better < 0))
+        perfect = (metric.better * self.y == np.inf) | (zero & (metric.better < 0))
+        flattered = np.array([metric.flatters(row["errors"]) for row in self.rows])
+        self.flawless = perfect & ~flattered
         floor = np.array([np.fmin(0, row.get("smnr", 0)) - DIVERGED for row in self.rows])
         score = metric.better * self.y
         diverged = (score == -np.inf) | ((score < floor) & metric.squared_error)
-        self.off = diverged | (zero & (metric.better > 0))
+        self.off = diverged | (zero & (metric.better > 0)) | (perfect & flattered)
         self.seen = np.isfinite(self.y) & ~self.flawless & ~self.off
 
     @property

@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pursuitlab.figures.fonts import choose_fonts, warn_of
 from pursuitlab.figures.style import RC, WIDTH
+from pursuitlab.figures.text import without_glyph_warnings
 
 MOST_SIGNALS = 4
 BLUE, ORANGE = "#0072B2", "#D55E00"
@@ -22,7 +24,7 @@ def draw_solution(
     Several columns with one title are joint snapshots, and share a row.
     """
     shown, joint = min(len(titles), MOST_SIGNALS), len(titles) < x.shape[1]
-    with matplotlib.rc_context(RC):
+    with matplotlib.rc_context(RC), without_glyph_warnings():
         figure = Figure((WIDTH, 0.5 + 2 * shown), layout="constrained")
         for s, (left, right) in enumerate(figure.subplots(shown, 2, squeeze=False)):
             _atoms(left, np.hypot.reduce(np.abs(x), axis=1) if joint else x[:, s])
@@ -37,6 +39,7 @@ def draw_solution(
         figure.legend(handles, labels, loc="outside lower right", ncols=4)
         if shown < len(titles):
             figure.suptitle(f"The first {shown} of {len(titles):,} signals")
+        warn_of(choose_fonts(figure), "the plot")
         figure.savefig(file, format=kind)
 
 

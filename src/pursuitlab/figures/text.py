@@ -1,7 +1,10 @@
 """Users' text. In a label, what stands between dollar signs is mathematics. All else is text."""
 
+import logging
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from pursuitlab.errors import UserError
 
@@ -35,6 +38,25 @@ def joined(parts: Iterable[str], between: str = ", ") -> str:
     return between.join(pieces(part)[0] for part in kept)
 
 
+@contextmanager
+def without_glyph_warnings() -> Iterator[None]:
+    """Matplotlib tells of each missing character many times. fonts.py does once, with a remedy."""
+
+    def is_kept(record: logging.LogRecord) -> bool:
+        return not re.search("does not have a glyph|Failed to find font weight", str(record.msg))
+
+    logs = [logging.getLogger(f"matplotlib.{name}") for name in ("mathtext", "font_manager")]
+    for log in logs:
+        log.addFilter(is_kept)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"Glyph \d+ |Matplotlib currently does not support")
+            yield
+    finally:
+        for log in logs:
+            log.removeFilter(is_kept)
+
+
 def checked(text: str, key: str) -> Label:
     """The label that a study gives under `key`, if its mathematics can be set."""
     label = Label(text)
@@ -42,7 +64,8 @@ def checked(text: str, key: str) -> Label:
         from matplotlib.mathtext import MathTextParser  # slow to import, and seldom needed
 
         try:
-            MathTextParser("path").parse(mathtext(label))
+            with without_glyph_warnings():
+                MathTextParser("path").parse(mathtext(label))
         except (ValueError, RecursionError) as error:
             cause = re.sub(r"^\w+Exception: |\s*\(at char.*", "", str(error).splitlines()[-1])
             raise UserError(

@@ -99,7 +99,7 @@ def early_gain_less_late(condition: Condition, each: bool) -> Checks:
     early, late = (5 - 2, 20 - 5) if each else (1, 1)
 
     def excess(two: Metrics, five: Metrics, twenty: Metrics) -> Estimate:
-        return (five.srnr - two.srnr) / early - (twenty.srnr - five.srnr) / late
+        return five.gain(two, "srnr") / early - twenty.gain(five, "srnr") / late
 
     gains = (
         "gains {{figure}} {{more}}" + " a candidate" * each + " from L = 2 to 5 than from 5 to 20"

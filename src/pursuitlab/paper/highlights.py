@@ -106,6 +106,9 @@ def _reigns(rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _best(rows: pd.DataFrame) -> str:
+    rows = rows[rows["errors"] == 0]  # failed trials may flatter an SRNR
+    if rows.empty:
+        return "none without failed trials"
     top = rows.iloc[rows["srnr_db"].argmax()]
     floor = top["srnr_db"] if math.isnan(top["srnr_low"]) else top["srnr_low"]
     level = rows[rows["srnr_high"].fillna(rows["srnr_db"]) >= floor]

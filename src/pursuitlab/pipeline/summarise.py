@@ -3,7 +3,8 @@
 import json
 import sys
 
-from pursuitlab.analysis.summary import failed_trials, paired, provenance, summarise, write_csv
+from pursuitlab.analysis.pairs import paired
+from pursuitlab.analysis.summary import failed_trials, provenance, summarise, write_csv
 from pursuitlab.analysis.tuning import tuning_table
 from pursuitlab.files.atomic import write_text
 from pursuitlab.pipeline.outputs import Outputs

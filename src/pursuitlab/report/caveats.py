@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pursuitlab.analysis.definitions import NO_ERROR, SRNR, metric_named
+from pursuitlab.analysis.definitions import NO_ERROR, SRNR, Metric, metric_named
 from pursuitlab.figures.axes import Names, problem_axes, where
 from pursuitlab.figures.requested import View
 from pursuitlab.figures.series import Results
@@ -23,10 +23,12 @@ def unsettled_cells(views: Iterable[View], results: Results) -> list[Table]:
     for cell, names in _named(views):
         row = results[cell]
         start = [*names, f"{row['trials']:,}"]
-        if row.get("srnr_note") == NO_ERROR:
+        asked = _asked(cell)
+        # The SRNR's bound says nothing of a user's metric that is still unknown.
+        own_capped = row["precision_note"] == "capped" and not all(m.from_x for m in asked)
+        if row.get("srnr_note") == NO_ERROR and not own_capped:
             faultless.append([*start, figure_of(row, SRNR), _percent(1 - row["success_low"])])
-        elif row["precision_note"] == "capped" and cell.precision:
-            asked = {metric_named(key, cell, "precision"): w for key, w in cell.precision.widths}
+        elif row["precision_note"] == "capped":
             widths = "; ".join(f"{metric.title} ±{width:g}" for metric, width in asked.items())
             unmarked = {**row, "precision_note": ""}  # the table's title says "capped"
             capped.append([*start, widths, "; ".join(figure_of(unmarked, m) for m in asked)])
@@ -35,6 +37,12 @@ def unsettled_cells(views: Iterable[View], results: Results) -> list[Table]:
         _table(faultless, "saw no error", ["SRNR (dB)", "Failure rate at most"]),
     ]
     return [table for table in tables if table.rows]
+
+
+def _asked(cell: Cell) -> dict[Metric, float]:
+    """The half-widths that its `precision` asks for."""
+    widths = cell.precision.widths if cell.precision else ()
+    return {metric_named(key, cell, "precision"): width for key, width in widths}
 
 
 def _named(views: Iterable[View]) -> Iterator[tuple[Cell, list[str]]]:

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pursuitlab.analysis.definitions import Metric, Row, headlines
-from pursuitlab.analysis.metrics import FEWEST_FAILURES
+from pursuitlab.analysis.definitions import FAILED_TRIALS, Metric, Row, headlines
+from pursuitlab.analysis.intervals import FEWEST_FAILURES
+from pursuitlab.analysis.pairs import best_rivals
 from pursuitlab.figures.axes import Names, facets, problem_axes
 from pursuitlab.figures.series import Results, row_key
 from pursuitlab.figures.text import joined
-from pursuitlab.report.numbers import MARKS, failed
+from pursuitlab.report.numbers import MARKS, NO_LEAD, failed
 from pursuitlab.report.tables import Table, figure, with_interval
-from pursuitlab.study.cell import ORACLE, Cell
+from pursuitlab.study.cell import Cell
 
 DENSE = "posterior mean, not K-sparse"
+FLATTERED = "‡ No verdict: the method that is ahead has failed trials."
 
 
 def comparison(
@@ -31,25 +33,31 @@ def comparison(
         value, low, high = (pair[f"{metric.key}_{part}"] for part in ("difference", "low", "high"))
         if not forward:
             value, low, high = 0.0 - value, 0.0 - high, 0.0 - low
+        leader = ours if metric.better * value > 0 else theirs
+        if value != 0 and metric.flatters(leader["errors"]):
+            return f"{_difference(value, low, high, metric)} ‡"
         if math.isinf(value):
             return _unbounded(metric, value, ours, theirs, pair["trials"])
         nil = metric.from_x and ours[metric.column] == theirs[metric.column] == 0
         if (math.isnan(value) and metric.decibels) or (nil and not metric.decibels):
+            if metric.flatters(ours["errors"]):
+                return "— ‡"
             return "both diverged" if _diverged(metric, ours) else "no error in either"
         ahead, trails = (low > 0, high < 0)[:: metric.better]
         word = " †" if not pair[f"{metric.key}_trusted"] else " wins" * ahead + " loses" * trails
-        return with_interval(value, low, high, f"+{metric.form}") + word
+        return _difference(value, low, high, metric) + word
 
     rows, metrics = [], headlines(cells[0])
     for place, own in facets(cells, problem_axes(cells, size) or [size]).items():
         names = Names(own)
         ours = [c for c in own if c.method.name.lower() == name.lower()]
-        rivals = [c for c in own if c.method.name.lower() not in (name.lower(), ORACLE)]
-        for cell in ours if rivals else ():
+        found = [results[cell] for cell in own]
+        rivals = [best_rivals(own, found, metric).get(name.lower()) for metric in metrics]
+        best_cells = [own[n] for n in rivals if n is not None]
+        for cell in ours if best_cells else ():
             mine = [names[cell.method]] if len(ours) > 1 else []
             row = [_with_remarks(joined([place, *mine], "; "), cell, results)]
-            for metric in metrics:
-                best = _best(rivals, metric, results)
+            for metric, best in zip(metrics, best_cells, strict=True):
                 row.append(_with_remarks(names[best.method], best, results))
                 row.append(less(results[cell], results[best], metric))
             rows.append(row)
@@ -58,7 +66,8 @@ def comparison(
         "or where only one of the two made errors, and enough of them.",
         MARKS["†"],
         "The oracle is no rival.",
-        MARKS["failed"] * any(failed(results[cell]) for cell in cells),
+        f"{MARKS['failed']} {NO_LEAD}" * any(failed(results[cell]) for cell in cells),
+        FLATTERED * any(entry.endswith("‡") for row in rows for entry in row),
     ]
     header = ["Problem"]
     for m in metrics:
@@ -72,8 +81,10 @@ def comparison(
     )
 
 
-def _best(rivals: Sequence[Cell], metric: Metric, results: Results) -> Cell:
-    return max(rivals, key=lambda cell: metric.better * results[cell][metric.column])
+def _difference(value: float, low: float, high: float, metric: Metric) -> str:
+    if (low, high) == (-math.inf, math.inf) and not metric.from_x:
+        return "no difference seen"
+    return with_interval(value, low, high, f"+{metric.form}")
 
 
 def _diverged(metric: Metric, row: Row) -> bool:
@@ -88,7 +99,7 @@ def _unbounded(metric: Metric, difference: float, ours: Row, theirs: Row, trials
         return f"{size} ({'the rival' if ahead else 'it'} diverged) {word}"
     # The pair's own interval is never trusted, for want of failures on one side.
     failures = loser["effective_failures"] * trials / loser["trials"] if metric.from_x else 0
-    sure = failures >= FEWEST_FAILURES and not loser.get("srnr_note")
+    sure = failures >= FEWEST_FAILURES and loser.get("srnr_note") in ("", FAILED_TRIALS)
     return f"{size} ({'it' if ahead else 'the rival'} made no error) {word if sure else '†'}"
 
 

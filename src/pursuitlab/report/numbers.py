@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pursuitlab.analysis.definitions import NO_ERROR, Metric, Row
+from pursuitlab.analysis.definitions import CONSTANT, NO_ERROR, Metric, Row
+from pursuitlab.analysis.ranking import winners
 from pursuitlab.figures.axes import (
     ALGORITHM,
     Names,
@@ -29,6 +30,10 @@ MARKS = {
     "capped": "Capped: it reached the most trials allowed before the precision that was asked for.",
     "failed": "Failed trials raised, crashed or ran out of time, and count as an estimate of zero.",
 }
+NO_LEAD = (
+    "That may flatter a method, so it ranks below those that fail less often, except by ASCE and "
+    "the rates."
+)
 
 
 def figure_of(row: Row, metric: Metric, form: str = "", intervals: bool = True) -> str:
@@ -43,6 +48,8 @@ def figure_of(row: Row, metric: Metric, form: str = "", intervals: bool = True) 
         needed = intervals or unseen or "capped" in reasons
         text = with_interval(value, low if needed else math.nan, high, form)
         text += " †" * any(reason != "capped" for reason in reasons) + ", no error seen" * unseen
+    if CONSTANT in reasons and not metric.faultless(row):
+        text += ", the same in every trial"
     return joined([text, "capped" * ("capped" in reasons), failed(row)])
 
 
@@ -77,12 +84,9 @@ def listed(listing: Listing, results: Results) -> Table:
     cells, metric = listing.cells, listing.metric
     results, best = results.on(cells), set()
     for rivals in groups([c for c in cells if c.method.name != ORACLE], listing.problems):
-        scores = [
-            metric.better * float(format(results[c][metric.column], listing.form)) for c in rivals
-        ]
-        top = max((score for score in scores if not math.isnan(score)), default=math.nan)
         if len(rivals) > 1:
-            best |= {id(cell) for cell, score in zip(rivals, scores, strict=True) if score == top}
+            found = [results[cell] for cell in rivals]
+            best |= {id(rivals[n]) for n in winners(found, metric, listing.form)}
 
     def entry(cell: Cell) -> str:
         text = figure_of(results[cell], metric, listing.form, listing.intervals)
@@ -97,6 +101,7 @@ def listed(listing: Listing, results: Results) -> Table:
         "In brackets are 95% intervals." * (" to " in printed),
         f"The best value on each problem is bold{oracle}; that is no test." * bool(best),
         *(meaning for mark, meaning in MARKS.items() if mark in printed),
+        NO_LEAD * any(metric.flatters(results[cell]["errors"]) for cell in cells),
     ]
     return Table(listing.title, header, body, joined(notes, " "))
 
@@ -137,7 +142,9 @@ def _half_points(panel: Panel, results: Results) -> Table:
     return Table(heading, [axis_name(panel.x), *(curve.label for curve in curves)], rows)
 
 
-def running_times(timings: pd.DataFrame) -> Table:
+def running_times(timings: pd.DataFrame, summary: pd.DataFrame) -> Table:
+    """A timing does not count its failed trials, so those of the experiment are given."""
+    errors = {row_key(row): failed(row) for row in summary.to_dict("records")}
     cells: dict[Any, Row] = {row_key(row): row for row in timings.to_dict("records")}
     rows = []
     for key, seconds in mean_seconds(timings).items():
@@ -145,6 +152,9 @@ def running_times(timings: pd.DataFrame) -> Table:
         place = {
             axis: own for axis, own in place_of(row).items() if (axis, own) != ("noise", "gaussian")
         }
-        rows.append([row["label"], describe(place), f"{1000 * seconds:.3g}"])
+        time = f"{1000 * seconds:.3g}"
+        if errors.get(key):
+            time += f", {errors[key]} in the experiment"
+        rows.append([row["label"], describe(place), time])
     note = f"One thread, set-up included, no other job running: {timings['hardware'].iloc[0]}."
     return Table("Mean time of a recovery", ["Algorithm", "Problem", "ms"], rows, note)

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from pursuitlab.analysis.pairs import left_out
 from pursuitlab.analysis.verdicts import RULE, VERDICTS
 from pursuitlab.figures.charts import Chart
 from pursuitlab.figures.own import Drawing
@@ -19,8 +20,9 @@ from pursuitlab.figures.series import Results
 from pursuitlab.files.atomic import write_text
 from pursuitlab.report.caveats import failed_trials, unsettled_cells
 from pursuitlab.report.layout import Layout, Read
+from pursuitlab.report.markdown import escaped
 from pursuitlab.report.numbers import behind
-from pursuitlab.report.tables import Table, markdown
+from pursuitlab.report.tables import Table
 from pursuitlab.study.schema import Study
 
 DRAFT = (
@@ -65,6 +67,7 @@ def write_report(contents: Contents, folder: Path) -> None:
         "tally": {verdict: counts[verdict] for verdict in VERDICTS},
         "rule": f"{RULE} {layout.reading()}",
         "tables": contents.tables,
+        "pairs_left_out": left_out([cell for view in views for cell in view.cells]),
         "unsettled": unsettled_cells(views, contents.results),
         "failures": len(failed),
         "failed": failed_trials(failed),
@@ -79,7 +82,7 @@ def write_report(contents: Contents, folder: Path) -> None:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        templates.filters |= {"text": markdown, "unbroken": _unbroken}
+        templates.filters |= {"text": escaped, "unbroken": _unbroken}
         page = templates.get_template(f"report.{kind}.jinja").render(context)
         write_text(folder / f"report.{kind}", page + "\n")
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from html import escape
 
 from pursuitlab.figures.text import pieces
+from pursuitlab.report.markdown import bold, escaped
 
 PAGE_ROWS, PAGE_LETTERS = 45, 80  # what fits on the page of LaTeX's plain article
 
@@ -28,12 +29,12 @@ class Table:
     @property
     def grid(self) -> str:
         """The Markdown table alone."""
-        lines = [list(map(markdown, row)) for row in (self.header, *self.rows)]
+        lines = [list(map(_markdown, row)) for row in (self.header, *self.rows)]
         lines.insert(1, ["---"] * len(self.header))
         return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
     def to_markdown(self) -> str:
-        return f"**{markdown(self.title)}**\n\n{self.grid}\n\n{markdown(self.note)}".strip() + "\n"
+        return f"{bold(self.title)}\n\n{self.grid}\n\n{escaped(self.note)}".strip() + "\n"
 
     def to_latex(self, name: str = "") -> str:
         """Floats for \\input, a page each. `name` is for \\ref. They need the package booktabs."""
@@ -72,13 +73,8 @@ def _tabular(rows: list[list[str]]) -> list[str]:
     ]
 
 
-def markdown(text: str) -> str:
-    parts = pieces(text if isinstance(text, str) else str(text))
-    parts[::2] = [re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", part) for part in parts[::2]]
-    # A bar would end the table's cell, and an angle would open a tag.
-    signs = {r"\|": r"\Vert ", "|": r"\vert ", "<": r"\lt ", ">": r"\gt "}
-    parts[1::2] = [re.sub(r"\\?\||[<>]", lambda m: signs[m[0]], p).strip() for p in parts[1::2]]
-    return f"**{'$'.join(parts)}**" if isinstance(text, Bold) else "$".join(parts)
+def _markdown(entry: str) -> str:
+    return bold(entry) if isinstance(entry, Bold) else escaped(entry)
 
 
 _GREEK = {

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from pursuitlab.analysis.metrics import settled
-from pursuitlab.analysis.tuning import at_the_edge, tuned_by
+from pursuitlab.analysis.tuning import at_the_edge, failing_candidates, tuned_by
 from pursuitlab.figures.axes import Names, problem_axes, where
 from pursuitlab.figures.requested import View
 from pursuitlab.figures.text import joined
@@ -19,20 +19,26 @@ def choices(views: Iterable[View]) -> Iterator[Table]:
         if not (tuned := [cell for cell in view.cells if cell.tuning]):
             continue
         names, axes = Names(view.cells), problem_axes(view.cells, view.size) or [view.size]
-        rows = []
+        rows, any_failed = [], False
         for cell in tuned:
             chosen, edges = settled(cell).method.options, at_the_edge(cell)
             values = (
                 f"{key} = {plain(chosen[key])}" + f" ({EDGE})" * (key in edges)
                 for key in cell.method.tuned
             )
-            rows.append([names[cell.method], where(cell, axes), joined(values)])
+            choice = joined(values)
+            if failing := failing_candidates(cell):
+                choice += f"; {failing:,} of {len(cell.candidates):,} candidates had failed trials"
+                any_failed = True
+            rows.append([names[cell.method], where(cell, axes), choice])
         tuning = tuned[0].tuning
         assert tuning
         note = (
             f"Each has the best {tuned_by(tuned[0]).name} on {tuning.matrices:,} × "
             f"{tuning.signals:,} trials that the results do not use. See tuning.csv for the rest."
         )
+        if any_failed and not tuned_by(tuned[0]).failure_is_worst:
+            note += " Only the candidates with the fewest failed trials could be chosen."
         yield Table(f"{view.name}: tuned options", ["Algorithm", "Problem", "Choice"], rows, note)
 
 

@@ -18,6 +18,8 @@ from pursuitlab.trials.span import Span
 
 STOPPING = 1  # the revision of analysis/precision.py's rule; a test pins it
 CHOOSING = 1  # and of analysis/tuning.py's
+# And of what both rules make of failed trials and users' metrics. Other cells keep their names.
+FAILED_OR_OWN = 2
 _NAME = re.compile(r"(.+)_t(\d+)-(\d+)_s(\d+)-(\d+)(?:_within(\d[\d.e+-]*))?(_failed)?\.parquet")
 
 
@@ -165,9 +167,12 @@ def store_choice(cell: Cell, candidate: int) -> None:
     _note(choice_file(cell), "choice", candidate)
 
 
-def _senses(cell: Cell) -> list[tuple[str, str, str]]:
-    """What a decision by one of the user's metrics depends on, besides the trials."""
-    return [(metric.name, metric.show, metric.better) for metric in cell.problem.metrics]
+def _senses(cell: Cell) -> list[Any]:
+    """What a decision on the user's metrics or on failed trials depends on, besides the trials."""
+    senses = [(metric.name, metric.show, metric.better) for metric in cell.problem.metrics]
+    if senses or cell.method.on_error == "count":
+        return [*senses, FAILED_OR_OWN]
+    return []
 
 
 def _note(file: Path, key: str, value: Any) -> None:

@@ -1,0 +1,169 @@
+"""Fonts for the characters that ours lack, such as Chinese, and a warning where there is none."""
+
+import sys
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
+
+from pursuitlab.figures.text import Label, pieces
+
+MATH_FONT = "STIXGeneral"
+PLACEHOLDERS = ("lastresort", "adobeblank")  # fonts that have a box or a blank for everything
+MOST_NAMED = 12  # characters in a warning
+# Matplotlib joins letters and writes from right to left only from this release on.
+SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)
+# The blocks from Hebrew to Myanmar, which hold Arabic, the Indic scripts and Thai, and Khmer's.
+SHAPED_SCRIPTS = (range(0x0590, 0x10A0), range(0x1780, 0x1800))
+
+NO_FONT = (
+    "no installed font has {}: install one that does, such as the Noto font of that script (for "
+    "emoji, one without colour), and draw again with --forcerun figures, or change the label"
+)
+IN_FORMULA = "{} cannot be drawn inside mathematics: move that text outside the dollar signs"
+BESIDE_FORMULA = (
+    "{} cannot be drawn properly in a label that also has mathematics: write the label without "
+    "dollar signs"
+)
+OLD_MATPLOTLIB = "{} may be drawn unjoined or in the wrong order: upgrade Matplotlib to 3.11"
+
+Faults = dict[str, str]  # for each character that will look wrong, one of those sentences
+
+
+def choose_fonts(artist: Artist) -> Faults:
+    """Give each text in a figure, or in a part of one, the fonts that its characters need."""
+    faults: Faults = {}
+    for text in artist.findobj(Text):
+        if text.get_visible() and not text.get_usetex():
+            faults |= _choose_for(text)
+    return faults
+
+
+def warn_of(faults: Faults, figure: str) -> None:
+    """On lines that `pursuitlab run` passes on from a job's log."""
+    for sentence in dict.fromkeys(faults.values()):
+        characters = [char for char, own in faults.items() if own == sentence]
+        print(f"Warning: in {figure}, {sentence.format(_named(characters))}", file=sys.stderr)
+
+
+def _choose_for(text: Text) -> Faults:
+    written = text.get_text()
+    if written.isascii() and written.isprintable():
+        return {}
+    parts = pieces(Label(written)) if text.get_parse_math() else [written]
+    plain = _characters("".join(parts[::2]))
+    if len(parts) == 1:
+        return _add_fallbacks(text, plain)
+    faults = _use_one_font(text, plain)
+    for char in _characters("".join(parts[1::2])):
+        if not char.isascii() and not _has(MATH_FONT, FontProperties(), char):
+            faults[char] = IN_FORMULA
+    return faults
+
+
+def _add_fallbacks(text: Text, characters: list[str]) -> Faults:
+    """Plain text takes each character from the first of its fonts that has it."""
+    style, families = text.get_fontproperties(), list(text.get_fontfamily())
+    missing = [c for c in characters if not any(_has(family, style, c) for family in families)]
+    while missing and (family := _family_with_most(missing, style)):
+        families.append(family)
+        text.set_fontfamily(families)
+        missing = [char for char in missing if not _has(family, style, char)]
+    unshaped = [] if SHAPES_TEXT else filter(_needs_shaping, characters)
+    return dict.fromkeys(unshaped, OLD_MATPLOTLIB) | dict.fromkeys(missing, NO_FONT)
+
+
+def _use_one_font(text: Text, characters: list[str]) -> Faults:
+    """Beside mathematics, Matplotlib uses the first font alone, and sets letter after letter."""
+    style, families = text.get_fontproperties(), list(text.get_fontfamily())
+    first = families[0]
+    if not all(_has(first, style, char) for char in characters):
+        first = _family_with_most(characters, style) or first
+        text.set_fontfamily(list(dict.fromkeys([first, *families])))
+    faults = dict.fromkeys(filter(_needs_shaping, characters), BESIDE_FORMULA)
+    for char in characters:
+        if not _has(first, style, char):
+            faults[char] = BESIDE_FORMULA if _family_with_most([char], style) else NO_FONT
+    return faults
+
+
+def _characters(text: str) -> list[str]:
+    """Those that need a glyph. Line ends, joiners and variation selectors have none."""
+    return [
+        char
+        for char in dict.fromkeys(text)
+        if char != "\n"
+        and unicodedata.category(char) != "Cf"
+        and "VARIATION SELECTOR" not in unicodedata.name(char, "")
+    ]
+
+
+def _needs_shaping(char: str) -> bool:
+    return any(ord(char) in block for block in SHAPED_SCRIPTS)
+
+
+def _family_with_most(characters: list[str], style: FontProperties) -> str | None:
+    """The installed family that has most of these characters, if any has one."""
+    codes = set(map(ord, characters))
+    counts = {family: len(codes & own) for family, own in installed_families().items()}
+    for family in sorted(counts, key=counts.__getitem__, reverse=True):
+        if not counts[family]:
+            break
+        if any(_has(family, style, char) for char in characters):  # in this weight and slant too
+            return family
+    return None
+
+
+@cache
+def installed_families() -> dict[str, frozenset[int]]:
+    """Each family's character codes, with the families that are preferred first."""
+    manager = font_manager.fontManager
+    # Matplotlib lists the fonts once, and so does not know those installed since.
+    known = {entry.fname for entry in manager.ttflist}
+    for path in sorted(set(font_manager.findSystemFonts()) - known):
+        with suppress(OSError, RuntimeError, ValueError):  # it is damaged, or has only bitmaps
+            manager.addfont(path)
+    files: dict[str, str] = {}
+    for entry in sorted(manager.ttflist, key=lambda entry: entry.style != "normal"):
+        if not any(name in entry.name.lower().replace(" ", "") for name in PLACEHOLDERS):
+            files.setdefault(entry.name, entry.fname)
+    listed = [*matplotlib.rcParams["font.serif"], *matplotlib.rcParams["font.sans-serif"]]
+    others = sorted(files, key=lambda family: ("Serif" not in family, family))
+    preferred = dict.fromkeys([MATH_FONT, *listed, *others])
+    return {family: _codes(files[family]) for family in preferred if family in files}
+
+
+def _codes(path: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError):  # it was removed after Matplotlib listed it
+        return frozenset()
+
+
+def _has(family: str, style: FontProperties, char: str) -> bool:
+    """Whether the font that Matplotlib takes from this family would draw the character."""
+    wanted = style.copy()
+    wanted.set_family(family)
+    try:
+        font = font_manager.get_font(font_manager.findfont(wanted, fallback_to_default=False))
+        if not font.get_char_index(ord(char)):
+            return False
+        font.load_char(ord(char))
+    except (ValueError, OSError, RuntimeError):
+        return False
+    outline, _ = font.get_path()  # a colour emoji has none
+    return char.isspace() or len(outline) > 0
+
+
+def _named(characters: Iterable[str]) -> str:
+    """Such as "中 (U+4E2D)". The codes help where the terminal lacks the font too."""
+    names = [f"{char if char.isprintable() else ''} (U+{ord(char):04X})" for char in characters]
+    shown = ", ".join(name.strip() for name in names[:MOST_NAMED])
+    more = len(names) - MOST_NAMED
+    return f"{shown} and {more:,} more" if more > 0 else shown
