@@ -9,8 +9,11 @@ import numpy as np
 
 from pursuitlab.analysis.measured import write_slice
 from pursuitlab.analysis.metrics import end_of
+from pursuitlab.files.atomic import write_text
 from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.pipeline.summarise import summary
+from pursuitlab.pipeline.publish import report
+from pursuitlab.pipeline.render import tables
+from pursuitlab.pipeline.summarise import pairs, summary
 from pursuitlab.pipeline.trial_job import run_job
 from pursuitlab.study.load import load_study
 from pursuitlab.trials.fingerprint import forget_files
@@ -96,6 +99,18 @@ def summarised(study):
     for path, job in outputs.jobs.items():
         write_slice(job, path)
     summary(outputs)
+    return outputs
+
+
+def reported(study):
+    """Run a whole study in this process, with blank pictures. Returns its `Outputs`."""
+    outputs = summarised(study)
+    write_text(outputs.config, outputs.study.to_yaml())
+    pairs(outputs)
+    tables(outputs)
+    for chart in outputs.charts:
+        write_text(outputs.figures / f"{chart.name}.png", "")
+    report(outputs)
     return outputs
 
 

@@ -103,7 +103,7 @@ class OwnSample:
         notes = {self.note, other.note}
         same_usual = math.isclose(self._usual, other._usual, abs_tol=EXACTLY)
         differences = self._differences(other)
-        differing = np.count_nonzero(differences)
+        differing = int(np.count_nonzero(differences))
         if not differing or (notes == {CONSTANT} and same_usual):
             return replace(gain, trusted=False, bounds=(-math.inf, math.inf))
 
@@ -111,7 +111,8 @@ class OwnSample:
         scarce = _are_few(differing, gain.units) or (both_rare and same_usual)
         trusted = gain.units >= FEWEST_UNITS and not scarce and "outliers" not in notes
         has_ties = differing < min(gain.units, FEWEST_FAILURES)
-        if not (both_rare or has_ties):
+        never_varies = not np.ptp(differences)
+        if not (both_rare or has_ties or never_varies):
             return replace(gain, trusted=trusted)
 
         # The next unit in which they differ may favour either of them.
@@ -135,7 +136,7 @@ class OwnSample:
         """In few trials, or on few matrices: all the trials on a bad matrix are one event."""
         events = self._sum("events")
         in_few_trials = _are_few(events.sum() / self.copies, self._trials / self.copies)
-        in_few_units = _are_few(np.count_nonzero(events), len(events))
+        in_few_units = _are_few(int(np.count_nonzero(events)), len(events))
         return bool(events.any()) and (in_few_trials or in_few_units)
 
     @property

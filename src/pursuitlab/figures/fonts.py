@@ -9,6 +9,7 @@ from functools import cache
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.artist import Artist
+from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
@@ -38,6 +39,8 @@ Faults = dict[str, str]  # for each character that will look wrong, one of those
 
 def choose_fonts(artist: Artist) -> Faults:
     """Give each text in a figure, or in a part of one, the fonts that its characters need."""
+    for axis in artist.findobj(Axis):
+        axis.get_ticklabels(which="both")  # a tick has no text until it is asked for
     faults: Faults = {}
     for text in artist.findobj(Text):
         if text.get_visible() and not text.get_usetex():
