@@ -242,9 +242,10 @@ def test_the_opening_answers_follow_the_results():
     def summary_row(algorithm, alpha, srnr):
         place = {"experiment": "gaussian", "signal": "gaussian", "smnr": math.inf, "alpha": alpha}
         place |= {"matrix": "gaussian", "N": 500, "K": 20, "algorithm": algorithm, "options": "{}"}
+        place["errors"] = int(algorithm == "sols")  # so it leads nowhere
         return place | {"srnr_db": srnr, "srnr_low": srnr - 1, "srnr_high": srnr + 1}
 
-    srnrs = {"bpdn": [9, 9, 9, 9], "laols": [5, 6, 8, math.inf]}
+    srnrs = {"bpdn": [9, 9, 9, 9], "laols": [5, 6, 8, math.inf], "sols": [20] * 4}
     summary = pd.DataFrame(
         summary_row(algorithm, alpha, srnr)
         for algorithm, own in srnrs.items()

@@ -58,7 +58,6 @@ def test_failing_wins_no_tuning_no_comparison_and_no_bold_entry(scratch):
     for column, better in (("false_share", -1), ("calm", 1), ("srnr_db", 1)):
         scores = better * summary[column]
         assert scores["honest"] < scores["sometimes"] < scores["always"]  # the temptation
-    assert summary.loc["sometimes", "srnr_note"] == "failed trials"
 
     assert json.loads(summary.loc["tuned", "options"]) == {"gain": 5}
     assert "2 of 3 candidates had failed trials" in Path("results/s/report.md").read_text()
@@ -103,6 +102,7 @@ def measured(error, failing=0, cell=CELL, **columns):
 
 def test_a_method_that_fails_can_lose_but_cannot_win():
     failing, good, poor = measured(0.5, failing=30), measured(0.1), measured(5.0)
+    assert (failing.row["srnr_note"], good.row["srnr_note"]) == ("failed trials", "")
     assert good.gain(failing, "srnr").trusted and failing.gain(good, "srnr").trusted
     assert not poor.gain(failing, "srnr").trusted and not failing.gain(poor, "srnr").trusted
 
