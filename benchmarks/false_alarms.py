@@ -37,9 +37,10 @@ def outcomes(cell: Cell) -> Iterator[tuple[bool, bool]]:
     problem = cell.problem
     method = cell.method
     A = problem.draw_matrix(0)
-    block = problem.draw_signals(A, 0, 0, min(SIGNALS, cell.signals))
-    for s in range(len(block.y)):
-        trial = block.rows(s, s + 1)
+    for s in range(min(SIGNALS, cell.signals)):
+        trial = problem.draw_signals(A, 0, s, s + 1)
+        if trial.x is None:
+            return
         K, options = given(problem, method, A, trial)
         y = trial.y[0].reshape(problem.M, -1) if is_joint(method) else trial.y[0]
         estimate, warns = heard(A, y, K, method.name, options)

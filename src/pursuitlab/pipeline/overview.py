@@ -41,16 +41,20 @@ def _table(
     body = []
     for label, rows in methods.items():
         trials = sum(int(row["trials"]) for row in rows)
-        body.append([label, f"{trials:,}", *(_range(rows, metric) for metric in metrics)])
+        failed = sum(int(row.get("errors") or 0) for row in rows)
+        count = f"{trials:,} ({failed:,} failed)" if failed else f"{trials:,}"
+        body.append([label, count, *(_range(rows, metric) for metric in metrics)])
     header = [experiment, "Trials", *(metric.title for metric in metrics)]
     return tabulate(body, header, disable_numparse=True, colalign=("left", "right"))
 
 
 def _range(rows: Sequence[dict[str, str]], metric: Metric) -> str:
     values = sorted(float(row[metric.column]) for row in rows if row[metric.column])
-    ends = dict.fromkeys(_number(value, metric) for value in values[:1] + values[-1:])
+    has_failed = any(int(row.get("errors") or 0) for row in rows)
+    ends = dict.fromkeys(_number(value, metric, has_failed) for value in values[:1] + values[-1:])
     return " to ".join(ends)
 
 
-def _number(value: float, metric: Metric) -> str:
-    return NO_ERROR if value == metric.better * math.inf else format(value, metric.form)
+def _number(value: float, metric: Metric, has_failed: bool) -> str:
+    is_perfect = value == metric.better * math.inf and not has_failed
+    return NO_ERROR if is_perfect else format(value, metric.form)

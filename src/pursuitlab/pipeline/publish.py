@@ -19,7 +19,7 @@ def claims(outputs: Outputs) -> None:
 def report(outputs: Outputs) -> None:
     shown = list(make_tables(outputs).values())
     if outputs.timed_cells and not outputs.layout.tables:
-        shown.append(running_times(outputs.read("timings"), outputs.read("summary")))
+        shown.append(running_times(outputs.read("timings")))
     shown += choices(outputs.views.values())
     doubts = [*warnings(outputs.cells), *edge_warnings(outputs.views.values())]
     for doubt in doubts:

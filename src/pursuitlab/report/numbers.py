@@ -1,6 +1,7 @@
 """Results as tables: those that a study asks for, the numbers behind a figure, running times."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -142,9 +143,11 @@ def _half_points(panel: Panel, results: Results) -> Table:
     return Table(heading, [axis_name(panel.x), *(curve.label for curve in curves)], rows)
 
 
-def running_times(timings: pd.DataFrame, summary: pd.DataFrame) -> Table:
-    """A timing does not count its failed trials, so those of the experiment are given."""
-    errors = {row_key(row): failed(row) for row in summary.to_dict("records")}
+def running_times(timings: pd.DataFrame) -> Table:
+    """With any failed trials, since a method may be quick by failing."""
+    errors: Counter[Any] = Counter()
+    for row in timings.to_dict("records"):
+        errors[row_key(row)] += row["errors"]
     cells: dict[Any, Row] = {row_key(row): row for row in timings.to_dict("records")}
     rows = []
     for key, seconds in mean_seconds(timings).items():
@@ -153,8 +156,8 @@ def running_times(timings: pd.DataFrame, summary: pd.DataFrame) -> Table:
             axis: own for axis, own in place_of(row).items() if (axis, own) != ("noise", "gaussian")
         }
         time = f"{1000 * seconds:.3g}"
-        if errors.get(key):
-            time += f", {errors[key]} in the experiment"
+        if errors[key]:
+            time += f", {errors[key]:,} failed"
         rows.append([row["label"], describe(place), time])
     note = f"One thread, set-up included, no other job running: {timings['hardware'].iloc[0]}."
     return Table("Mean time of a recovery", ["Algorithm", "Problem", "ms"], rows, note)

@@ -33,6 +33,7 @@ WARM = 10**9  # a matrix that is never timed, as a function may keep what it has
 class Lap(NamedTuple):
     whole: float
     setup: float  # its first part: scaling the atoms, and the Gram matrix if that is made whole
+    errors: int = 0  # trials that failed, and so may have been quick
 
 
 Numbered = dict[int, Cell]
@@ -61,10 +62,12 @@ def time_cells(
     laps |= _in_another_process(fragile, record)
     for rivals in _by_problem(dict(enumerate(cells))):
         for t, (n, cell) in product(range(cells[min(rivals)].matrices), rivals.items()):
-            (whole, setup), S = laps[n, t], cell.signals
+            whole, setup, errors = laps[n, t]
+            S = cell.signals
             parts = {"setup_seconds": setup, "signal_seconds": (whole - setup) / S}
             row = rows[n] if rows else cell.row
-            yield row | {"t": t, "seconds": whole / S, "hardware": hardware()} | parts
+            timed = {"t": t, "seconds": whole / S, "hardware": hardware()}
+            yield row | timed | parts | {"errors": errors}
 
 
 def _runs_apart(method: Method) -> bool:
@@ -92,12 +95,14 @@ def _side_by_side(cells: Numbered) -> Laps:
 
 
 class _Stopwatch(Ledger):
-    """It adds up the trials' seconds and keeps nothing else."""
+    """It adds up the trials' seconds and failures, and keeps nothing else."""
 
     setup = seconds = 0.0
+    errors = 0
 
     def add(self, store: Store, rows: Rows) -> None:
         self.seconds += float(rows.columns["seconds"].sum())
+        self.errors += int(rows.columns["failed"].sum())
         self.setup = max(self.setup, rows.columns.get("setup_seconds", [0])[0])
 
     def save(self) -> None:
@@ -114,7 +119,7 @@ def _in_another_process(cells: Numbered, record: Path | None) -> Laps:
             pool.compute([(store, Span(WARM, WARM + 1, 0, 1))], _Stopwatch())  # to warm up
             for t in range(cell.matrices):
                 pool.compute([(store, Span(t, t + 1, 0, cell.signals))], watch := _Stopwatch())
-                yield (n, t), Lap(watch.setup + watch.seconds, watch.setup)
+                yield (n, t), Lap(watch.setup + watch.seconds, watch.setup, watch.errors)
 
 
 def _warm_up(cells: Iterable[Cell]) -> None:
@@ -143,7 +148,7 @@ def _time_matrix(rivals: Sequence[Cell], t: int, order: random.Random) -> np.nda
             )
             for cell in rivals
         ]
-        total += _race(runs, order)
+        total += [(lap.whole, lap.setup) for lap in _race(runs, order)]
     return total
 
 
@@ -154,7 +159,7 @@ def _race(runs: Sequence[Callable[[], Lap]], order: random.Random) -> list[Lap]:
         for n in order.sample(range(len(runs)), len(runs)):
             if sum(lap.whole for lap in laps[n]) < ENOUGH:
                 laps[n].append(runs[n]())
-    best = [(min(lap.setup for lap in own), min(w - s for w, s in own)) for own in laps]
+    best = [(min(lap.setup for lap in own), min(w - s for w, s, _ in own)) for own in laps]
     return [Lap(setup + rest, setup) for setup, rest in best]
 
 

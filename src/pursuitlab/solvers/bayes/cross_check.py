@@ -14,7 +14,6 @@ import numpy as np
 
 from pursuitlab.solvers import twins
 from pursuitlab.solvers.arrays import Numbers, squared_norm
-from pursuitlab.solvers.bayes.bands import Bands
 from pursuitlab.solvers.fista import Iterate, fista
 from pursuitlab.solvers.least_squares import conjugate_gradients
 from pursuitlab.solvers.matrix import Matrix
@@ -22,7 +21,7 @@ from pursuitlab.solvers.structure import Structure
 from pursuitlab.solvers.tolerances import TINY
 
 PROBED_ATOMS = 3
-HEAVY_TAILS = 1.7  # as a kurtosis, over that of a normal distribution
+HEAVY_TAILS = 1.15  # as a kurtosis, over that of a normal distribution
 LINEAR_STEPS = 10  # of conjugate gradients
 LASSO_SHARE = 0.7  # of the reference. The LASSO alone overshoots, as a mode does a mean.
 SAME_ESTIMATE = 1e-3  # a squared distance that does not matter, as a share of ‖x‖²
@@ -32,18 +31,16 @@ STEPS_PER_LAM = 40
 GAP = 1e-2
 
 
-def spreads_errors_evenly(A: Matrix, bands: Bands) -> bool:
+def spreads_errors_evenly(A: Matrix) -> bool:
     """Whether a linear estimate of one atom errs on the others as normal noise would."""
     atoms = np.random.default_rng(0).integers(A.shape[1], size=PROBED_ATOMS)
     errors = _linear_estimates(A, A.columns(atoms))
     errors[np.arange(PROBED_ATOMS), atoms] = 0
-    squares = np.abs(errors[:, bands.order]) ** 2
-    if bands.uneven:
-        band_means = np.add.reduceat(squares, bands.edges[:-1], axis=1) / bands.sizes
-        squares /= band_means.repeat(bands.sizes, axis=1) + TINY
+    squares = np.abs(errors) ** 2
     kurtoses = (squares**2).mean(axis=1) / (squares.mean(axis=1) ** 2 + TINY)
     normal_kurtosis = 2 if np.iscomplexobj(errors) else 3
-    return bool(kurtoses.mean() < HEAVY_TAILS * normal_kurtosis)
+    standard_error = math.sqrt(24 / squares.size)
+    return bool(kurtoses.mean() < HEAVY_TAILS * normal_kurtosis + 3 * standard_error)
 
 
 def better_estimate(A: Matrix, y: Numbers, mean: Numbers, sample_size: float) -> Numbers | None:

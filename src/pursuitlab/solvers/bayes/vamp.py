@@ -117,10 +117,9 @@ def _trusted_means(batch: Batch, posteriors: Posteriors, bands: Bands) -> Flags:
     density = probability.sum(axis=1) / np.maximum(sample_sizes, 1)
     explains_y = squared_norms(batch.residuals(mean)) < diagnostics.MUCH_UNEXPLAINED
     is_trusted: Flags = converged & explains_y & (density < FEW_ATOMS)
-    if is_trusted.all() or not spreads_errors_evenly(batch.A, bands):
+    if is_trusted.all() or not spreads_errors_evenly(batch.A):
         return is_trusted
-    # Uneven bands get their variances from one simulation, which is too rough for a dense x.
-    return converged & (explains_y & (density < 1) if bands.uneven else True)
+    return converged & (explains_y | (not bands.uneven))  # uneven bands can take all y for noise
 
 
 def _is_cheap(A: Matrix) -> bool:

@@ -1,7 +1,8 @@
 """The minimum description length (MDL) criterion, by which "auto" compares subsets of atoms.
 
-It is Hansen and Yu's gMDL (2001), with the cost of naming the support added. Lengths are in twice
-the nats, as an information criterion's are.
+It is adapted from Hansen and Yu's gMDL (2001). That has ‖Ax‖² where this has ‖x‖², which is the
+same on orthogonal atoms, but also charges for large coefficients that cancel. The cost of naming
+the support is added too. Lengths are in twice the nats, as an information criterion's are.
 """
 
 from typing import NamedTuple
