@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from studies import edited, load
 
+from pursuitlab.report.numbers import running_times
 from pursuitlab.solvers import driver
 from pursuitlab.study.load import timed_cells
 from pursuitlab.trials import timing
@@ -89,6 +90,10 @@ def test_a_function_that_may_fail_or_hang_is_timed_as_it_is_run(tmp_path):
     rows = pd.DataFrame(timing.time_cells(timed_cells(load(tmp_path, text))))
     assert rows["algorithm"].tolist() == ["omp", "mine"] * 3
     assert (rows["seconds"] > 0).all()
+    assert (rows["errors"] > 0).tolist() == [False, True] * 3
+    ours, theirs = (row[-1] for row in running_times(rows).rows)
+    assert "failed" not in ours
+    assert theirs.endswith(f", {rows['errors'].sum()} failed")
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux can")
