@@ -116,6 +116,8 @@ class Run:
         if self.structure.nonnegative and not is_penalised and record.uses_k(options):
             solver = partial(_or_exact_nonnegative, solver, self._request)
         self.solve(solver, cost, fills=isinstance(K, int) and tol is None)
+        if self._failures.max(initial=-1) < 0:
+            return
         self._warn_of_failures(tol)
 
         all_atoms_taken = soundness.CHECKS.index(soundness.ALL_ATOMS_TAKEN)
@@ -213,9 +215,8 @@ class Run:
             X, rss = batch.fit(solutions.supports)
         supports = self._atoms(solutions.supports, X, fills)
         if self._request:
-            sizes = np.fromiter(map(len, supports), np.int64)
             by_problem = X.reshape(len(batch), -1, X.shape[1])
-            answers = soundness.Answers(self._request, batch, by_problem, rss, sizes)
+            answers = soundness.Answers(self._request, batch, by_problem, rss, supports)
             self._failures[problems] = soundness.first_failures(answers)
         X *= batch.norms[:, None]
         X *= batch.A.scale

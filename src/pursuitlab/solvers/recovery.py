@@ -253,13 +253,13 @@ def _require_memory_for_signals(
     A: Any, y: np.ndarray, record: Algorithm, structure: Structure
 ) -> None:
     """Each signal has an x of N values. Snapshots are solved together, with several such each."""
-    from pursuitlab.solvers.matrix import is_operator
-
     M, N = A.shape
     S = y.size // M
     is_complex = "c" in (np.dtype(getattr(A, "dtype", None)).kind, y.dtype.kind)
     itemsize = 16 if is_complex else 8
     if structure.joint:
+        from pursuitlab.solvers.matrix import is_operator
+
         copies = SNAPSHOT_COPIES * (2 if is_operator(A) else 1)  # it has no small working set
         size = copies * S * (M + N) * itemsize
         remedy = "give fewer, such as the leading columns of US, from the SVD y = USVᴴ"

@@ -1,7 +1,7 @@
 """The checks that every answer gets, whatever the algorithm and the form of A.
 
-Each takes the answers to a batch, and says which of them fail. They begin with what is known
-already, the RSS and the size of x, and read A only for an answer that those put under suspicion.
+Each takes the answers to a batch and says which fail, or None if it has nothing to look at.
+They begin with the RSS and the size of x, and read A only where those are suspicious.
 """
 
 import math
@@ -32,6 +32,8 @@ from pursuitlab.solvers.tolerances import TINY
 
 WORSE_THAN_ZERO = 1.01  # as an RSS, with ‖y‖ = 1
 NEGLIGIBLE_RSS = 0.01
+FAIR_RSS = 0.15
+DOMINANT = 0.5  # as a share of ‖y‖²
 MOSTLY_UNEXPLAINED = 0.5
 CHEAP_ATOMS = 4  # the most that the cheap estimate has
 MUCH_BETTER = 4.0  # as a ratio of RSS
@@ -61,7 +63,11 @@ class Answers:
     batch: Batch
     X: Numbers  # (P, T, N)
     rss: Floats  # (P,)
-    sizes: Ints  # (P,): the atoms in each support
+    supports: list[Ints]  # each one's atoms
+
+    @property
+    def sizes(self) -> Ints:
+        return np.array([len(support) for support in self.supports], np.int64)
 
     @property
     def Y(self) -> Numbers:
@@ -77,11 +83,12 @@ class Answers:
         """Where large coefficients mostly cancel, and y does not bear them out."""
         A = self.batch.A
         parts = _norms_of_parts(A, self.X)
-        is_borne_out = self.is_exact & (self.sizes < SATURATED * A.shape[0])
-        suspects = np.flatnonzero((parts > LARGE) & ~is_borne_out)
-        cancels = np.zeros(len(parts), bool)
-        if not len(suspects):
+        cancels = parts > LARGE
+        if cancels.any():
+            cancels &= ~self.is_exact | (self.sizes >= SATURATED * A.shape[0])
+        if not cancels.any():
             return cancels
+        suspects = np.flatnonzero(cancels)
         if A.norms is None:  # large coefficients may only belong to short columns
             parts[suspects] = [_probed_norm_of_parts(A, self.X[n]) for n in suspects]
         needless = _smaller_x_fits(A, self.Y[suspects], self.X[suspects], self.rss[suspects])
@@ -104,50 +111,57 @@ def fits_worse_than_zero(answers: Answers) -> Flags:
     return ~(answers.rss <= WORSE_THAN_ZERO)  # NaN too
 
 
-def misses_tol(answers: Answers) -> Flags:
+def misses_tol(answers: Answers) -> Flags | None:
     tol = answers.request.tol
+    if tol is None:
+        return None
     rounding = math.sqrt(answers.batch.exact_rss)
-    norms = answers.batch.norms
-    return np.asarray((np.sqrt(answers.rss) - rounding) * norms > (np.inf if tol is None else tol))
+    return np.asarray((np.sqrt(answers.rss) - rounding) * answers.batch.norms > tol)
 
 
-def misses_tol_within_k(answers: Answers) -> Flags:
-    return _none(answers) if answers.request.K is None else misses_tol(answers)
+def misses_tol_within_k(answers: Answers) -> Flags | None:
+    return None if answers.request.K is None else misses_tol(answers)
 
 
-def misses_tol_with_every_atom(answers: Answers) -> Flags:
+def misses_tol_with_every_atom(answers: Answers) -> Flags | None:
     """The driver puts this right: such an answer is of no use, so "auto" gives another."""
-    if answers.request.tol is None or answers.request.K is not None:
-        return _none(answers)
-    return misses_tol(answers) & answers.cancels
+    misses = misses_tol(answers)
+    if misses is None or answers.request.K is not None:
+        return None
+    return misses & answers.cancels
 
 
-def meets_tol_by_cancelling(answers: Answers) -> Flags:
-    return _none(answers) if answers.request.tol is None else answers.cancels
+def meets_tol_by_cancelling(answers: Answers) -> Flags | None:
+    return None if answers.request.tol is None else answers.cancels
 
 
-def meets_tol_by_any_atoms(answers: Answers) -> Flags:
+def meets_tol_by_any_atoms(answers: Answers) -> Flags | None:
     M, N = answers.batch.A.shape
     if answers.request.tol is None or answers.request.K is not None or N <= M:
-        return _none(answers)
+        return None
     return answers.sizes > SATURATED * M
 
 
-def group_atoms_cancel(answers: Answers) -> Flags:
-    return _none(answers) if answers.batch.structure.labels is None else answers.cancels
+def group_atoms_cancel(answers: Answers) -> Flags | None:
+    return None if answers.batch.structure.labels is None else answers.cancels
 
 
 def atoms_cancel(answers: Answers) -> Flags:
     return answers.cancels
 
 
-def cheap_estimate_fits_better(answers: Answers) -> Flags:
+def cheap_estimate_fits_better(answers: Answers) -> Flags | None:
     """The cheap estimate is OMP's first few atoms, and never more than K."""
     request = answers.request
-    fails = _none(answers)
-    suspects = np.flatnonzero(answers.rss > NEGLIGIBLE_RSS)
-    if request.is_penalised or request.extends_omp or not len(suspects):
-        return fails
+    if request.is_penalised or request.extends_omp:
+        return None
+    fails = answers.rss > NEGLIGIBLE_RSS
+    if fails.any():  # a fair fit is beaten by a few atoms only if one of them dominates y
+        strongest = answers.batch.structure.sizes(answers.batch.c).max(axis=1)
+        fails &= (answers.rss > FAIR_RSS) | (strongest**2 > DOMINANT)
+    if not fails.any():
+        return None
+    suspects = np.flatnonzero(fails)
     batch = replace(answers.batch, warnings=[]).take(suspects)
     M, N = batch.A.shape
     K = request.K if isinstance(request.K, int) else max(1, M // 8)  # a few fit any short y
@@ -163,40 +177,40 @@ def cheap_estimate_fits_better(answers: Answers) -> Flags:
     return fails
 
 
-def large_group_fits_noise(answers: Answers) -> Flags:
+def large_group_fits_noise(answers: Answers) -> Flags | None:
     """A group explains noise in proportion to its rank, which few algorithms allow for."""
     structure = answers.batch.structure
-    fails = _none(answers)
     if structure.labels is None or not isinstance(answers.request.K, int):
-        return fails
+        return None
     sizes = np.bincount(structure.labels)
     used = structure.sizes(answers.X.reshape(-1, answers.X.shape[2])) > 0  # (P, groups)
     smallest_unused = np.where(used, np.inf, sizes).min(axis=1, keepdims=True)
     is_large = used & (sizes > MUCH_LARGER * smallest_unused)
     suspects = np.flatnonzero(is_large.any(axis=1) & ~answers.is_exact)
     if not len(suspects):
-        return fails
+        return None
     supports = padded_supports([np.flatnonzero(row) for row in used[suspects]])
     needed = Pruner(replace(answers.batch, warnings=[])).prune(supports, suspects).supports
+    fails = np.zeros(len(used), bool)
     for n, groups in zip(suspects, needed, strict=True):
         fails[n] = not np.isin(np.flatnonzero(is_large[n]), groups).all()
     return fails
 
 
-def leaves_atoms_in_residual(answers: Answers) -> Flags:
+def leaves_atoms_in_residual(answers: Answers) -> Flags | None:
     """Past the limit of "auto", many atoms together can pass for noise."""
     M, N = answers.batch.A.shape
     if answers.request.K != AUTO or answers.request.is_penalised or N <= M:
-        return _none(answers)
+        return None
     structure = answers.batch.structure
     if structure.nonnegative:  # no atom can fit what would need the other sign
-        return _none(answers)
+        return None
     stands_out = answers.where(answers.rss > MUCH_UNEXPLAINED, _an_atom_stands_out)
     return stands_out | answers.where(answers.rss > MOSTLY_UNEXPLAINED, _may_be_many_atoms)
 
 
 class Check(NamedTuple):
-    fails: Callable[[Answers], Flags]
+    fails: Callable[[Answers], Flags | None]
     message: str  # which may name the `tol`, and the largest `residual` of those that fail
 
 
@@ -266,14 +280,13 @@ def first_failures(answers: Answers) -> Ints:
     """For each problem, the place in `CHECKS` of the first check that it fails, or -1."""
     failures = np.full(len(answers.rss), -1)
     for place, check in enumerate(CHECKS):
-        failures[check.fails(answers) & (failures < 0)] = place
+        fails = check.fails(answers)
+        if fails is None or not fails.any():
+            continue
+        failures[fails & (failures < 0)] = place
         if failures.min() >= 0:
             break
     return failures
-
-
-def _none(answers: Answers) -> Flags:
-    return np.zeros(len(answers.rss), bool)
 
 
 # ---- Cancelling ----

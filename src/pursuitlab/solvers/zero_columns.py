@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pursuitlab.solvers.arrays import Flags, Ints, Numbers, squared_norm
+from pursuitlab.solvers.arrays import Flags, Floats, Ints, Numbers, squared_norm
 from pursuitlab.solvers.least_squares import least_norm
 from pursuitlab.solvers.matrix import Matrix
 from pursuitlab.solvers.precision import Precision
@@ -22,21 +22,22 @@ EVIDENCE = 20  # in nats: chance gives as much about once in 10⁹ signals
 
 def numerically_zero(A: Matrix, precision: Precision) -> Flags:
     """Which columns lie below a gap of half their digits, in the lower half of the sorted norms."""
-    suspect = _below_gap(A, DOUBLE_GAP)
-    for j in np.flatnonzero(_below_gap(A, SINGLE_GAP) & ~suspect).tolist():
+    norms = A.norms
+    if norms is None or norms.min() >= SINGLE_GAP * norms.max():
+        return np.zeros(A.shape[1], bool)
+    is_scaled = A.common_scale is None
+    suspect = _below_gap(norms, DOUBLE_GAP, is_scaled)
+    for j in np.flatnonzero(_below_gap(norms, SINGLE_GAP, is_scaled) & ~suspect).tolist():
         suspect[j] = precision.column_is_single(j)
     return suspect
 
 
-def _below_gap(A: Matrix, gap: float) -> Flags:
-    norms = A.norms
-    if norms is None or norms.min() >= gap * norms.max():
-        return np.zeros(A.shape[1], bool)
+def _below_gap(norms: Floats, gap: float, is_scaled: bool) -> Flags:
     levels = np.sort(norms[norms > 0])
     lower = levels[: (len(levels) + 1) // 2]
     below_gaps = lower[:-1][lower[:-1] < gap * lower[1:]]
     suspect: Flags = (norms > 0) & (norms <= below_gaps.max(initial=0))
-    return suspect & (norms < ZERO_COLUMN) if A.common_scale else suspect
+    return suspect if is_scaled else suspect & (norms < ZERO_COLUMN)
 
 
 def explain_y(A: Matrix, y: Numbers, x: Numbers, suspect: Flags) -> bool:
