@@ -132,7 +132,7 @@ def test_a_draft_is_marked_stands_apart_and_is_reused(scratch):
     Path("study.yaml").write_text(text)
     printed = pursuitlab(scratch, "run", "study.yaml", "--draft")
     assert "\x1b" not in printed and "The report is results/mine-draft/report.html" in printed
-    assert {path.name for path in scratch.glob("[fr]*/*")} == {"mine-draft", "shards"}
+    assert {path.name for path in scratch.glob("[fr]*/[!.]*")} == {"mine-draft", "shards"}
     results = scratch / "results/mine-draft"
     assert set(pd.read_csv(results / "summary.csv")["trials"]) == {15}
     assert not (results / "timings.csv").exists()

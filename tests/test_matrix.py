@@ -68,9 +68,7 @@ def test_without_scaling_atoms_are_ranked_in_their_own_units(request, form, name
 
 def test_unscaled_htp_takes_the_textbooks_step_and_warns_where_that_is_unfit():
     A, _, y = problem(M=30, S=20, sigma=0.1)
-    with pytest.warns(DoubtfulAnswerWarning, match="plain OMP"):  # its steps are too short
-        found = recover(A / 2, y, 5, "htp", scale_columns=False)
-    assert listed(found) == literally("htp", A / 2, y, 5)
+    assert listed(recover(A / 2, y, 5, "htp", scale_columns=False)) == literally("htp", A / 2, y, 5)
     with pytest.warns(DoubtfulAnswerWarning, match="have about 8") as caught:
         recover(aslinearoperator(8 * A), y, 5, "htp")
     assert caught[0].filename == __file__

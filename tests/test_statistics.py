@@ -149,7 +149,8 @@ def test_success_and_nmse_count_each_trials_relative_error():
 def test_copies_of_a_trial_make_nothing_surer(tmp_path, matrix, once, often, failing):
     np.save(tmp_path / "X.npy", np.eye(100, 12))
     signal = Source("file", file=str(tmp_path / "X.npy"))
-    source = Source(matrix, file="A.npy" if matrix == "file" else None)
+    np.save(tmp_path / "A.npy", np.eye(50, 100))
+    source = Source(matrix, file=str(tmp_path / "A.npy") if matrix == "file" else None)
 
     def row(T, S):
         failed = np.arange(T * S) % 12 < failing

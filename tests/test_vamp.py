@@ -297,11 +297,14 @@ def test_bands_that_are_measured_unevenly_get_their_own_variances(monkeypatch):
     gains = 0.1**bands
     A = LinearOperator(D.shape, lambda x: D @ (gains * x), lambda r: gains * D.rmatvec(r))
     y = A @ x + 1e-3 * np.random.default_rng(1).standard_normal(1024)
+    with pytest.warns(DoubtfulAnswerWarning, match="worse than a linear estimate"):
+        checked = recover(A, y, "auto", "vamp", estimate="mean", bands=bands).x
+    monkeypatch.setattr(vamp, "better_estimate", lambda *_: None)
     mean = recover(A, y, "auto", "vamp", estimate="mean", bands=bands).x
-    # y cannot tell the last band from noise, so that band only has to stay small.
+    # y cannot tell the last band from noise, so the mean takes some up there.
+    assert srnr(x, checked) > srnr(x, mean) + 3
     assert srnr(x[bands < 2], mean[bands < 2]) > 35
     monkeypatch.setattr("pursuitlab.solvers.bayes.bands.are_measured_unevenly", lambda *_: False)
-    monkeypatch.setattr(vamp, "better_estimate", lambda *_: None)
     shared = awkward.heard(A, y, "auto", "vamp", estimate="mean", bands=bands)[0].x
     assert srnr(x, mean) > max(srnr(x, shared), 0) + 10
 

@@ -37,7 +37,7 @@ DOMINANT = 0.5  # as a share of ‖y‖²
 MOSTLY_UNEXPLAINED = 0.5
 CHEAP_ATOMS = 4  # the most that the cheap estimate has
 MUCH_BETTER = 4.0  # as a ratio of RSS
-MUCH_LARGER = 2  # as a ratio of groups' sizes
+MORE_ATOMS = 4  # a group is large if it has so many more than twice another's
 BEYOND_CHANCE = 20.0  # in twice the nats
 # As the norm of the atoms' parts aⱼxⱼ, over ‖y‖. On orthogonal atoms that is at most 1.
 LARGE = 3.0
@@ -185,7 +185,7 @@ def large_group_fits_noise(answers: Answers) -> Flags | None:
     sizes = np.bincount(structure.labels)
     used = structure.sizes(answers.X.reshape(-1, answers.X.shape[2])) > 0  # (P, groups)
     smallest_unused = np.where(used, np.inf, sizes).min(axis=1, keepdims=True)
-    is_large = used & (sizes > MUCH_LARGER * smallest_unused)
+    is_large = used & (sizes > 2 * smallest_unused + MORE_ATOMS)
     suspects = np.flatnonzero(is_large.any(axis=1) & ~answers.is_exact)
     if not len(suspects):
         return None
