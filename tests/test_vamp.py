@@ -421,3 +421,10 @@ def test_a_run_that_settles_far_from_y_has_not_converged():
     result, doubts = awkward.heard(drawn.A, drawn.y, "auto", "vamp", estimate="mean")
     assert "did not settle" in doubts[0]
     assert result.residual_norm < 0.1 * np.linalg.norm(drawn.y)
+
+
+def test_a_fit_from_a_mean_that_is_worse_than_zero_filling_warns():
+    A, x, y, _ = picture_problem("fourier", 1)
+    result, doubts = awkward.heard(A, y, "auto", "vamp")
+    assert srnr(x, result.x) < srnr(x, A.conj().T @ y)
+    assert "fit may be worse" in doubts[0]

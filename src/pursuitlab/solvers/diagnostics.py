@@ -207,11 +207,16 @@ def vamp_not_converged(converged: bool) -> str | None:
     )
 
 
-VAMP_MEAN_REPLACED = (
-    "vamp's mean seems worse than a linear estimate, as happens where A measures some atoms far "
-    "better than others, or atoms are much alike. x is a blend of that estimate and the LASSO's "
-    'instead, and the probabilities may be wrong: try "lasso", or more random measurements'
-)
+def vamp_worse_than_linear(estimate: str) -> str:
+    if estimate == "mean":
+        outcome = "x is a blend of that estimate and the LASSO's instead"
+    else:
+        outcome = "Its fit may be worse too"
+    return (
+        "vamp's mean seems worse than a linear estimate, as happens where A measures some atoms "
+        f"far better than others, or atoms are much alike. {outcome}, and the probabilities may "
+        'be wrong: try "lasso", or more random measurements'
+    )
 
 
 def sbl_not_converged(converged: bool) -> str | None:

@@ -99,16 +99,16 @@ def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
         probability[is_exact] = fits.x[is_exact] != 0
         converged[is_exact] = True
     batch.warn(diagnostics.vamp_not_converged(bool(converged.all())))
-    if estimate == "fit":
-        return Solutions(supports, None, probability)
 
     is_doubtful = ~_trusted_means(batch, posteriors, atom_bands) & ~is_exact
+    if estimate == "fit":
+        is_doubtful &= converged  # the others have had their warning, and OMP's fit
     for s in np.flatnonzero(is_doubtful & batch.c.any(axis=1)):
         better = better_estimate(A, batch.y[[s]], mean[[s]], sample_sizes[s])
         if better is not None:
             mean[s] = better[0]
-            batch.warn(diagnostics.VAMP_MEAN_REPLACED)
-    return Solutions(supports, mean, probability)
+            batch.warn(diagnostics.vamp_worse_than_linear(estimate))
+    return Solutions(supports, mean if estimate == "mean" else None, probability)
 
 
 def _trusted_means(batch: Batch, posteriors: Posteriors, bands: Bands) -> Flags:
