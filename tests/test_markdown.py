@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from studies import reported
@@ -53,8 +53,9 @@ def test_markers_and_line_ends(text):
     check(text)
 
 
-@given(TEXTS.filter(str.strip))
+@given(TEXTS)
 def test_any_text(text):
+    assume(text.strip())
     check(text)
 
 
