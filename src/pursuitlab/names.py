@@ -221,8 +221,13 @@ def _unrounded(keys: list[Any], like: list[Any]) -> list[Hashable]:
     kinds = set(map(type, keys)) | set(map(type, like))
     if len(keys) != len(like) or len(keys) < 2 or kinds - {int} != {float}:
         return keys
-    values, targets = np.array(keys, float), np.array(like, float)
-    if not np.isfinite([values, targets]).all() or not (np.r_[values, targets] % 1).any():
+    values = np.array(keys, float)
+    targets = np.array(like, float)
+    numbers = np.concatenate([values, targets])
+    if not np.isfinite(numbers).all():
+        return keys
+    are_whole = (numbers % 1 == 0).all()
+    if are_whole:  # so none was rounded
         return keys
     tolerance = ROUNDING * np.median(np.diff(np.sort(targets)))
     if np.abs(values - targets).max() < tolerance:

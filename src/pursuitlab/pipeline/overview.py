@@ -43,14 +43,13 @@ def _table(
         trials = sum(int(row["trials"]) for row in rows)
         failed = sum(int(row.get("errors") or 0) for row in rows)
         count = f"{trials:,} ({failed:,} failed)" if failed else f"{trials:,}"
-        body.append([label, count, *(_range(rows, metric) for metric in metrics)])
+        body.append([label, count, *(_range(rows, metric, failed > 0) for metric in metrics)])
     header = [experiment, "Trials", *(metric.title for metric in metrics)]
     return tabulate(body, header, disable_numparse=True, colalign=("left", "right"))
 
 
-def _range(rows: Sequence[dict[str, str]], metric: Metric) -> str:
+def _range(rows: Sequence[dict[str, str]], metric: Metric, has_failed: bool) -> str:
     values = sorted(float(row[metric.column]) for row in rows if row[metric.column])
-    has_failed = any(int(row.get("errors") or 0) for row in rows)
     ends = dict.fromkeys(_number(value, metric, has_failed) for value in values[:1] + values[-1:])
     return " to ".join(ends)
 

@@ -277,7 +277,7 @@ def _or_exact_nonnegative(solver: Solver, request: soundness.Request, batch: Bat
     if len(exact) < len(batch):
         batch.warnings += tried.warnings
     if not exact:
-        return Solutions(supports)
+        return Solutions(supports, X)
     if request.K != AUTO:
         batch.warn(diagnostics.NNLS_REPLACES_ANSWER)
     rows = [exact.get(n, support[support >= 0]) for n, support in enumerate(supports)]

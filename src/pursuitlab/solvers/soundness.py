@@ -24,7 +24,7 @@ from pursuitlab.solvers.arrays import (
 from pursuitlab.solvers.batch import Batch
 from pursuitlab.solvers.diagnostics import MUCH_UNEXPLAINED, SATURATED
 from pursuitlab.solvers.least_squares import conjugate_gradients
-from pursuitlab.solvers.matrix import Matrix
+from pursuitlab.solvers.matrix import Matrix, estimated_squared_norms
 from pursuitlab.solvers.options import AUTO, Sparsity
 from pursuitlab.solvers.order.pruning import Pruner
 from pursuitlab.solvers.order.search import plain_omp
@@ -42,6 +42,7 @@ BEYOND_CHANCE = 20.0  # in twice the nats
 # As the norm of the atoms' parts aⱼxⱼ, over ‖y‖. On orthogonal atoms that is at most 1.
 LARGE = 3.0
 HUGE = 100.0
+DISTINCT_GAINS = 1.05  # the least ratio that the probes can tell from 1
 SHRINKING_STEPS = 20  # of conjugate gradients
 PROBES = 32  # random vectors, for a mean that A's entries would give exactly
 
@@ -205,8 +206,12 @@ def leaves_atoms_in_residual(answers: Answers) -> Flags | None:
     structure = answers.batch.structure
     if structure.nonnegative:  # no atom can fit what would need the other sign
         return None
-    stands_out = answers.where(answers.rss > MUCH_UNEXPLAINED, _an_atom_stands_out)
-    return stands_out | answers.where(answers.rss > MOSTLY_UNEXPLAINED, _may_be_many_atoms)
+    fails = answers.where(answers.rss > MUCH_UNEXPLAINED, _an_atom_stands_out)
+    suspects = (answers.rss > MOSTLY_UNEXPLAINED) & ~fails
+    if suspects.any():
+        most_of_noise = _most_gain_of_noise(answers.batch.A)
+        fails |= answers.where(suspects, lambda A, residual: _gain(A, residual) > most_of_noise)
+    return fails
 
 
 class Check(NamedTuple):
@@ -301,9 +306,11 @@ def _norms_of_parts(A: Matrix, X: Numbers) -> Floats:
 
 def _probed_norm_of_parts(A: Matrix, x: Numbers) -> float:
     """The same for one x (T, N), by products: with random signs, no parts cancel on average."""
-    rng = np.random.default_rng(0)
-    signs = (rng.choice([-1.0, 1.0], x.shape[1]) for _ in range(PROBES))
-    return math.sqrt(sum(squared_norm(A.apply(x * s)) for s in signs) / PROBES)
+
+    def product(signs: Floats) -> Numbers:
+        return A.apply(x * signs).reshape(1, -1)
+
+    return math.sqrt(estimated_squared_norms(product, x.shape[1], PROBES).sum())
 
 
 def _smaller_x_fits(A: Matrix, Y: Numbers, X: Numbers, rss: Floats) -> Flags:
@@ -337,19 +344,21 @@ def _an_atom_stands_out(A: Matrix, residual: Numbers) -> bool:
     return bool(parts * (excess - 1 - math.log(excess)) > 2 * math.log(N) + BEYOND_CHANCE)
 
 
-def _may_be_many_atoms(A: Matrix, residual: Numbers) -> bool:
-    """Whether a residual (T, M) is at least as like a sum of random atoms as like white noise.
+def _most_gain_of_noise(A: Matrix) -> float:
+    """The `_gain` above which a residual is more like a sum of random atoms than like white noise.
 
-    Such a sum leans towards the directions that A measures best, which ‖Aᴴr‖ / ‖r‖ shows. If the
-    rows of A are orthonormal there are none, and nothing can tell the two apart.
+    Such a sum leans towards the directions that A measures best. If the rows of A are orthonormal
+    there are none, so no residual can be shown to be noise.
     """
     M, N = A.shape
     rng = np.random.default_rng(0)
+    of_noise = np.mean([_gain(A, rng.standard_normal((1, M))) for _ in range(PROBES)])
+    of_atoms = np.mean([_gain(A, A.apply(rng.standard_normal((1, N)))) for _ in range(PROBES)])
+    if of_atoms < DISTINCT_GAINS * of_noise:
+        return -math.inf
+    return float(of_noise + of_atoms) / 2
 
-    def gain(vectors: Numbers) -> float:
-        return squared_norm(A.correlate(vectors)) / (squared_norm(vectors) + TINY)
 
-    of_noise = np.mean([gain(rng.standard_normal((1, M))) for _ in range(PROBES)])
-    of_atoms = np.mean([gain(A.apply(rng.standard_normal((1, N)))) for _ in range(PROBES)])
-    are_alike = of_atoms < 1.05 * of_noise
-    return bool(are_alike or gain(residual) > (of_noise + of_atoms) / 2)
+def _gain(A: Matrix, residual: Numbers) -> float:
+    """‖Aᴴr‖² / ‖r‖², for a residual of shape (T, M)."""
+    return squared_norm(A.correlate(residual)) / (squared_norm(residual) + TINY)
