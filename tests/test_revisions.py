@@ -33,6 +33,13 @@ VARIANTS = {
     "bayes": [{"estimate": "mean"}],
     "vamp": [{"estimate": "mean"}, {"bands": 20}],
     "sbl": [{"estimate": "mean"}],
+    "ista": [{"lam": 0.2, "iteration": 20, "debias": False}],
+    "fista": [{"lam": 0.2, "iteration": 20, "debias": False}],
+    "amp": [{"iteration": 5, "debias": False}, {"threshold": 1.5}],
+    "gomp": [{"tol": 0.5}, {"per_step": 2}],
+    "mcp": [{"lam": 0.2, "debias": False}],
+    "scad": [{"lam": 0.2, "debias": False}],
+    "reweighted": [{"sigma": 0.1, "debias": False}, {"rounds": 1, "epsilon": 0.1}],
 }
 
 

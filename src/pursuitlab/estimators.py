@@ -63,6 +63,9 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Whether no coefficient may be negative. The intercept is free.
     groups : int, array of n_features labels or None, default=None
         Features that are used together: blocks of this size, or those with the same label.
+    weights : array of n_features numbers or None, default=None
+        The penalty's weight for each feature, or for each group, as in `recover`. Zero leaves a
+        feature free. The samples' weights go to `fit`.
     options : dict or None, default=None
         The algorithm's options, such as {"L": 5}.
 
@@ -91,6 +94,8 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     (array([ 4, 70]), 5.0)
     """
 
+    weights = None  # for a model that was pickled before it had this parameter
+
     def __init__(
         self,
         algorithm: str = "omp",
@@ -102,6 +107,7 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         scale_columns: bool | str = "auto",
         positive: bool = False,
         groups: Any = None,
+        weights: Any = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self.algorithm = algorithm
@@ -112,6 +118,7 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.scale_columns = scale_columns
         self.positive = positive
         self.groups = groups
+        self.weights = weights
         self.options = options
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
@@ -214,6 +221,8 @@ class PursuitRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         options = dict(self.options or {})
         if self.groups is not None:
             options["groups"] = self.groups
+        if self.weights is not None:
+            options["weights"] = self.weights
         if self.positive:
             options["nonnegative"] = True
         return options

@@ -7,17 +7,20 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 from pursuitlab.errors import UserError
 from pursuitlab.files import WhichVariable
 from pursuitlab.files.atomic import atomically
-from pursuitlab.files.stored import Named, some
+from pursuitlab.files.stored import some
 from pursuitlab.files.write import WRITERS
 from pursuitlab.problems.matrix_file import Reference, read_labels, read_matrix, read_vectors
+from pursuitlab.problems.weights_file import read_weights
 from pursuitlab.solvers.recovery import recover
 from pursuitlab.solvers.registry import ALGORITHMS
 from pursuitlab.terminal import StatusLine, answers_of
+
+T = TypeVar("T")
 
 PICTURES = (".png", ".pdf", ".svg")
 OPTIONS = list(dict.fromkeys(name for record in ALGORITHMS.values() for name in record.options))
@@ -30,15 +33,22 @@ MEANINGS = {
     "bands": "atoms that share a prior: a block size, or a file with a label for each atom",
     "scale_columns": "false keeps A's own units in the objective and the ranking",
     "L": "the number of candidates for each atom (default: K)",
-    "gamma": "the share of the candidates that a fit strikes out",
+    "gamma": "the share of the candidates that a fit strikes out; for mcp and scad, the "
+    "multiple of lam past which a coefficient is not shrunk",
     "depth": "the further steps that a look-ahead takes, or full",
     "lookahead": "how those steps choose: omp or ols",
     "lam": "the weight of the l1 norm",
+    "weights": "a file with the penalty's weight for each atom or group; zero leaves it free",
     "sigma": "the standard deviation of the noise",
-    "debias": "false returns the convex solution as it is, without a fit on K atoms",
+    "debias": "false returns the penalised solution as it is, without a fit on K atoms",
     "variant": "lars never drops an atom from the path",
     "solver": "auto, or cvxpy for a slow but independent answer",
     "estimate": "fit, or mean for the posterior mean",
+    "iteration": "stop after exactly so many iterations",
+    "threshold": "the threshold, in standard deviations of the effective noise",
+    "per_step": "the number of atoms that are added at once",
+    "rounds": "how often the weights 1 / (|x| + epsilon) are renewed",
+    "epsilon": "see --rounds",
 }
 
 
@@ -69,6 +79,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             kind = {"action": "store_true", "default": None}
         elif name in LABELS:
             kind = {"type": _size_or_input, "metavar": "SIZE|FILE"}
+        elif name == "weights":
+            kind = {"type": _input, "metavar": "FILE"}
         meaning = f"{MEANINGS[name]}; " if name in MEANINGS else ""
         options.add_argument(*flags, **kind, help=f"{meaning}for {takers}")
 
@@ -87,7 +99,10 @@ def solve(arguments: argparse.Namespace) -> None:
         atoms = Reference(matrix.columns, f"the columns of {arguments.A.path.name}")
         y = _read(read_vectors, arguments.y, status, A.shape[0], rows).array
         for name, value in options.items():
-            if isinstance(value, Input):
+            if name == "weights":
+                has_groups = "groups" in options
+                options[name] = _read(read_weights, value, status, A.shape[1], has_groups, atoms)
+            elif isinstance(value, Input):
                 options[name] = _read(read_labels, value, status, A.shape[1], atoms).array
         try:
             found = recover(A, y, K, arguments.algorithm, threads=arguments.threads, **options)
@@ -142,7 +157,7 @@ def _format(flag: str, path: Path | None, known: Iterable[str], inputs: Iterable
     return suffix
 
 
-def _read(read: Callable[..., Named], source: Input, status: StatusLine, *more: Any) -> Named:
+def _read(read: Callable[..., T], source: Input, status: StatusLine, *more: Any) -> T:
     asking = 'write "' + str(source.path).replace("{", "{{").replace("}", "}}") + ':{}"'
     try:
         return read(*source, *more, status.tell, asking)

@@ -232,3 +232,35 @@ def chains_disagree(disagree: bool) -> str | None:
         "bayes's chains disagree on the support of a signal, so its answer may be wrong and "
         "its probabilities are rough: trust only those near 1, or take more measurements"
     )
+
+
+def nothing_is_thresholded(lam: float) -> str | None:
+    if lam > 0:
+        return None
+    return (
+        "with lam = 0 nothing is thresholded, so ista and fista give no sparse x: give a lam above "
+        'zero, or leave it out. For basis pursuit, use "lasso"'
+    )
+
+
+def ista_not_converged(iterations: int) -> str:
+    return (
+        f"x is still changing after {iterations:,} iterations, so it is not the LASSO's solution: "
+        'use "lasso", or give a larger `lam`, or give `iteration`'
+    )
+
+
+def iht_not_converged(iterations: int) -> str:
+    return f'iht has not converged in {iterations:,} iterations: try "htp", which fits at each step'
+
+
+def concave_not_converged(steps: int) -> str:
+    return (
+        f"x is no stationary point after {steps:,} steps. A may be too ill-conditioned: give a "
+        'larger `lam` or `gamma`, or use "lasso"'
+    )
+
+
+_AMP_NEEDS = 'It needs a large A with independent entries of mean zero: try "vamp" or "lasso"'
+AMP_DIVERGED = f"amp has diverged, so the answer is from its best iterate before that. {_AMP_NEEDS}"
+AMP_UNSTABLE = f"amp is diverging or oscillating: an earlier iterate was much better. {_AMP_NEEDS}"

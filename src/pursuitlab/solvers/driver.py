@@ -106,14 +106,16 @@ class Run:
         likely_K = K if isinstance(K, int) else min(TYPICAL_K, most_atoms)
         cost = record.cost(Size(N, M, likely_K, complex=np.iscomplexobj(self.y)), options)
         tol = options.get("tol")
-        is_penalised = bool(options.get("lam") or options.get("sigma"))
+        has_lam = options.get("lam", 0) != 0  # None stands for a default above zero
+        is_penalised = has_lam or bool(options.get("sigma") or options.get("iteration"))
         self._request = soundness.Request(K, tol, is_penalised, extends_omp="tol" in options)
         solver: Solver
         if K == AUTO:
             solver = partial(_choosing_k, record, options)
         else:
             solver = partial(_given_k, record, options, K=K or most_atoms)
-        if self.structure.nonnegative and not is_penalised and record.uses_k(options):
+        seeks_exact_fit = not is_penalised and self.structure.weights is None
+        if self.structure.nonnegative and seeks_exact_fit and record.uses_k(options):
             solver = partial(_or_exact_nonnegative, solver, self._request)
         self.solve(solver, cost, fills=isinstance(K, int) and tol is None)
         if self._failures.max(initial=-1) < 0:
@@ -244,7 +246,7 @@ def _given_k(record: Algorithm, options: Options, batch: Batch, K: int | None) -
     """The algorithm's answer, with the options that it takes, in the batch's units."""
     arguments: dict[str, Any] = {}
     for name, option in record.options.items():
-        if option.in_units_of_y:
+        if option.in_units_of_y and (options[name] is not None or option.none_is_zero):
             arguments[name] = _shares(options[name], batch.norms)
         elif option.passed_on:
             arguments[name] = options[name]

@@ -1,4 +1,4 @@
-"""FISTA: min ½‖y - Bx‖² + λ Σ ‖x_g‖ by accelerated proximal gradient steps.
+"""FISTA: min ½‖y - Bx‖² + λ Σ w_g ‖x_g‖ by accelerated proximal gradient steps.
 
 Beck and Teboulle (2009), with backtracking, and with O'Donoghue and Candès's (2015) restart of the
 momentum. The gradient is kept up to date by one product with BᴴB for each step.
@@ -39,11 +39,11 @@ class Descent(NamedTuple):
     steps: int
 
 
-def _gram_is_array(gram: object, *_: object, **__: object) -> bool:
-    return isinstance(gram, np.ndarray)
+def _twin_serves(gram: object, structure: Structure, *_: object, **__: object) -> bool:
+    return isinstance(gram, np.ndarray) and structure.weights is None
 
 
-@has_twin("fista:fista", serves=_gram_is_array, compile_seconds=3)
+@has_twin("fista:fista", serves=_twin_serves, compile_seconds=3)
 def fista(
     gram: Numbers | Callable[[Numbers], Numbers],
     structure: Structure,
@@ -96,7 +96,8 @@ def fista(
         while True:
             steps += 1
             descended = extrapolated + step_size * direction
-            next_x = structure.soft_threshold(descended, step_size * current_lam)
+            thresholds = structure.thresholds(step_size * current_lam)
+            next_x = structure.soft_threshold(descended, thresholds)
             change = next_x - x
             product = multiply(change)
             move = change - momentum * last_change
@@ -124,9 +125,9 @@ def fista(
 
 def duality_gap(structure: Structure, iterate: Iterate, lam: float) -> float:
     """As a share of the objective. The dual point is r, shortened until none of Bᴴr exceeds λ."""
-    shortening = lam / max(lam, structure.sizes(iterate.correlations).max())
+    shortening = lam / max(lam, structure.dual_sizes(iterate.correlations, lam).max())
     data_term = max(iterate.rss, 0.0) / 2
-    penalty = lam * structure.sizes(iterate.x).sum()
+    penalty = lam * structure.penalty(iterate.x)
     gap = data_term * (1 - shortening) ** 2 + penalty
     gap -= shortening * inner(iterate.x, iterate.correlations)
     return float(max(gap / (data_term + penalty), KKT_WEIGHT * (1 - shortening)))

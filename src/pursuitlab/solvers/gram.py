@@ -13,7 +13,7 @@ from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers, new_rows, padded, width
 from pursuitlab.solvers.matrix import Dense, Matrix
 from pursuitlab.solvers.submatrix import SubmatrixCache
-from pursuitlab.solvers.tolerances import RANK_TOLERANCE
+from pursuitlab.solvers.tolerances import EIGENVALUE_RESIDUAL, RANK_TOLERANCE
 
 GRAM_BYTES = 200 << 20  # the most that rows of G may take, all threads together
 WHOLE_GRAM_GAIN = 5  # a row of the whole G costs about this much less than one that is asked for
@@ -138,6 +138,28 @@ class GramCache:
         U, singular_values, V = np.linalg.svd(atoms.T, full_matrices=False)
         rank = np.count_nonzero(singular_values > RANK_TOLERANCE * singular_values[0])
         return U[:, :rank], singular_values[:rank, None] * V[:rank]
+
+    @cached_property
+    def largest_eigenvalue(self) -> float:
+        """‖A‖², the Lipschitz constant of the gradient of ½‖y - Ax‖²."""
+        from scipy.sparse.linalg import LinearOperator, eigsh  # slow to import
+
+        A = self.A
+        M, N = A.shape
+        if A.small or N < 3:
+            atoms = A.columns(np.arange(N))
+            smaller_gram = atoms.conj().T @ atoms if M < N else atoms @ atoms.conj().T
+            return float(np.linalg.eigvalsh(smaller_gram)[-1])
+
+        def multiply(x: Numbers) -> Numbers:
+            progress.report("finding the norm of A")
+            return A.gram_times(x[None])[0]
+
+        start = np.random.default_rng(0).standard_normal(N).astype(A.dtype)
+        if not multiply(start).any():
+            return 0.0
+        G = LinearOperator((N, N), multiply, dtype=A.dtype)
+        return float(eigsh(G, 1, v0=start, tol=EIGENVALUE_RESIDUAL, return_eigenvectors=False)[0])
 
     def restrict(self, atoms: Ints) -> tuple[Ints, Matrix]:
         """Some atoms, perhaps in another order, and their columns B, for a fit.

@@ -56,7 +56,7 @@ def in_row_order(X: Any, values: Any, name: str) -> Any:
 
 
 def with_ordered_labels(A: Any, options: dict[str, Any], matrix: str = "A") -> dict[str, Any]:
-    """The options, with a Series of `groups` or `bands` as an array in the order of A's columns."""
+    """The options, with any Series of labels or weights put in the order of A's columns."""
     options = dict(options)
     for name in ("groups", "bands"):
         if _index(options.get(name), 0) is None:
@@ -65,7 +65,23 @@ def with_ordered_labels(A: Any, options: dict[str, Any], matrix: str = "A") -> d
         _refuse_missing(name, series)
         labels = np.asarray(series)
         options[name] = labels if labels.dtype.kind in "biuf" else _plain_labels(labels)
+    if _index(options.get("weights"), 0) is not None:
+        options["weights"] = _ordered_weights(A, options, matrix)
     return options
+
+
+def _ordered_weights(A: Any, options: dict[str, Any], matrix: str) -> Any:
+    """A Series has a weight for each atom, or for each group under its label."""
+    series = options["weights"]
+    _refuse_missing("weights", series)
+    if options.get("groups") is not None and len(series) != np.shape(A)[-1]:
+        labels = _index(series, 0)
+        weights = np.asarray(series).tolist()
+        if not labels.is_unique:
+            raise ValueError("weights names a group twice: give each group one weight")
+        is_unnamed = all(level.kind == "default" for level in _names(labels))
+        return weights if is_unnamed else dict(zip(labels, weights, strict=True))
+    return _vector("weights", np.asarray(_aligned(A, 1, series, matrix, "weights")))
 
 
 def _plain_labels(labels: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ The options that several algorithms share are at the end.
 
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any, Final, Literal, NamedTuple
 
@@ -26,6 +26,7 @@ class Option(NamedTuple):
     # Its value for noise of a known level, from σ, M, N, the values in a group, and the snapshots.
     known: Callable[..., float] | None = None
     known_in_studies: bool = False  # whether that is a study's default
+    none_is_zero: bool = False  # for one in units of y that is left out
 
 
 def whole(name: str, value: Any, low: int, high: float = math.inf, limit: str = "") -> int:
@@ -36,9 +37,13 @@ def whole(name: str, value: Any, low: int, high: float = math.inf, limit: str = 
     return int(value)
 
 
-def count(default: int, least: int = 0) -> Option:
-    """A whole number."""
-    return Option(default, lambda name, value, _: whole(name, value, least))
+def count(default: int | None, least: int = 0) -> Option:
+    """A whole number. With a default of None it may be left out."""
+
+    def check(name: str, value: Any, _: Sparsity) -> int | None:
+        return None if value is None and default is None else whole(name, value, least)
+
+    return Option(default, check)
 
 
 def number(default: float | None, below: float = math.inf, in_units_of_y: bool = False) -> Option:
@@ -115,6 +120,27 @@ def _labels(name: str, value: Any, _: Sparsity) -> Any:
     return labels.astype(np.int64) if kind == "f" else labels
 
 
+def _weights(name: str, value: Any, _: Sparsity) -> Any:
+    """Numbers from zero up, in a list or by their groups' labels. A checks how many there are."""
+    if value is None:
+        return None
+    try:
+        numbers = np.asarray(list(value.values()) if isinstance(value, Mapping) else value)
+    except ValueError:
+        numbers = np.empty(())
+    if numbers.ndim != 1 or numbers.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{name} must be a flat list with a number for each atom or group, "
+            f"not {reprlib.repr(value)}"
+        )
+    wrong = np.flatnonzero(~(numbers >= 0))
+    if len(wrong):
+        raise ValueError(
+            f"{name} must be at least 0, but that at index {wrong[0]} is {numbers[wrong[0]]}"
+        )
+    return value
+
+
 def noise_energy(values: int) -> float:
     """What the energy of so many values of unit noise seldom exceeds: two deviations more."""
     return values + 2 * math.sqrt(2 * values)
@@ -129,8 +155,9 @@ def _known_lam(sigma: float, M: int, N: int, size: int = 1, snapshots: int = 1) 
     return sigma * (math.sqrt(size) - 1 + math.sqrt(2 * math.log(N)) / 2)
 
 
-TOL = number(None, in_units_of_y=True)._replace(known=_known_tol)
+TOL = number(None, in_units_of_y=True)._replace(known=_known_tol, none_is_zero=True)
 LAM = number(0.0, in_units_of_y=True)._replace(known=_known_lam)
+OPTIONAL_LAM = number(None, in_units_of_y=True)._replace(known=_known_lam)
 SIGMA = LAM._replace(known=lambda sigma, *_: sigma, known_in_studies=True)
 # These are None unless they are given, so that the names of stored trials do not depend on them.
 LABELS = Option(None, _labels)
@@ -138,5 +165,7 @@ SCALING = {"scale_columns": switch(None)._replace(passed_on=False)}
 JOINT = {"joint": switch(None)._replace(passed_on=False)}
 GROUPS = {"groups": LABELS._replace(passed_on=False)}
 STRUCTURE = JOINT | GROUPS | {"nonnegative": JOINT["joint"]}
+WEIGHTS = {"weights": Option(None, _weights, passed_on=False)}
+ITERATION = {"iteration": count(None, least=1)}
 UP_TO_K = Option(None, _up_to_k)  # a whole number, by default K
 DEPTH = Option(None, _depth)  # a whole number, or "full", which arrives as None

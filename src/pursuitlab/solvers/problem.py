@@ -150,13 +150,21 @@ class Problem:
         x[:, atoms] = coefficients
         return self._described(support, x, self.y - B.apply(coefficients))
 
-    def truncate(self, fit: Fit, support: Support) -> Fit:
-        """A fit with zeros outside a smaller support. The coefficients are not fitted again."""
+    def truncate(self, x: Numbers, support: Support) -> Fit:
+        """x (T, N) with zeros outside a support. The coefficients are not fitted again."""
         support = np.sort(support)
         atoms, B = self._columns(support)
-        x = np.zeros_like(fit.x)
-        x[:, atoms] = fit.x[:, atoms]
-        return self._described(support, x, self.y - B.apply(x[:, atoms]))
+        kept = np.zeros_like(x)
+        kept[:, atoms] = x[:, atoms]
+        return self._described(support, kept, self.y - B.apply(kept[:, atoms]))
+
+    def answer(self, x: Numbers, K: int | None, debias: bool) -> Solution:
+        """The K largest amplitudes of x (T, N) that are not zero, or without `debias` x itself."""
+        if not debias:
+            return Solution(x=x)
+        assert K is not None
+        support = self.structure.strongest(x, K)[0]
+        return Solution(support=support[support >= 0])
 
     def warn(self, message: str | None, kind: type[Warning] = DoubtfulAnswerWarning) -> None:
         """Tell the user that the answer may be wrong, if there is a message."""

@@ -14,6 +14,7 @@ from pursuitlab.solvers import memory, progress
 from pursuitlab.solvers.options import AUTO, Sparsity, whole
 from pursuitlab.solvers.registry import ALGORITHMS, Algorithm, check_complex, resolve_options
 from pursuitlab.solvers.structure import Structure, structure_of
+from pursuitlab.solvers.weights import weighted
 
 if TYPE_CHECKING:
     from pursuitlab.solvers.matrix import Matrix
@@ -77,7 +78,8 @@ def recover(
         least-squares fit on those that the algorithm found. "auto" chooses the number from y.
         With `tol`, K is a cap that may be left out, and with `debias=False` it is not used.
     algorithm : str, default="omp"
-        omp, ols, pomp, laols, sols, sp, cosamp, htp, bpdn, lasso, adaptive, bayes, vamp or sbl.
+        omp, ols, pomp, laols, sols, sp, cosamp, htp, bpdn, lasso, adaptive, bayes, vamp or sbl;
+        or one of the baselines ista, fista, amp, iht, gomp, mcp, scad and reweighted.
     threads : int, default=1
         The threads that share the columns of y.
     **options
@@ -100,17 +102,22 @@ def recover(
         The number of candidates for each atom, from 1 to K. Without a number for K the default
         is 20, or M/4 if that is less.
     gamma : float, default=0.5
-        The share of the candidates that a fit strikes out, from 0 to below 1.
+        For sols, the share of the candidates that a fit strikes out, from 0 to below 1. For mcp
+        and scad, the multiple of λ past which a coefficient is not shrunk: 3 and 3.7 by default.
     depth : int or "full", default="full"
         The number of further steps that a look-ahead takes.
     lookahead : {"omp", "ols"}, default="omp"
         How those further steps choose their atoms.
     lam : float, default=0
-        The weight λ in LASSO's objective, ½‖y - Ax‖² + λ‖x‖₁.
+        The weight λ in LASSO's objective, ½‖y - Ax‖² + λ‖x‖₁. For ista and fista the default
+        is a hundredth of the least λ that gives x = 0.
+    weights : array of N numbers, optional
+        The penalty becomes λ Σ wⱼ|xⱼ|. Zero leaves an atom free, and infinity leaves it out. With
+        `groups` there is one for each group, in the order of the sorted labels, or a dict by label.
     sigma : float, default=0
         The standard deviation of the noise in one measurement.
     debias : bool, default=True
-        Whether a convex solution is cut to its K largest amplitudes and fitted again. If not, it
+        Whether a penalised solution is cut to its K largest amplitudes and fitted again. If not, it
         is returned as it is, and K is not needed.
     variant : {"lasso", "lars"}, default="lasso"
         "lars" never drops an atom from LASSO's path. It takes real data only.
@@ -122,6 +129,17 @@ def recover(
         smaller error, but is not sparse.
     bands : int or array of N labels, optional
         Atoms that share a prior: blocks of this size, or those with the same label.
+    iteration : int, optional
+        Stop after exactly so many iterations, and not at convergence.
+    threshold : float, optional
+        AMP's threshold, in standard deviations of its effective noise. The default depends on
+        M/N, and gives the best phase transition.
+    per_step : int, default=3
+        The number of atoms that gOMP adds at once.
+    rounds : int, default=4
+        How often reweighted ℓ₁ renews its weights, 1 / (|xⱼ| + epsilon), and solves again.
+    epsilon : float, optional
+        See `rounds`. By default it follows the size of the coefficients.
 
     Returns
     -------
@@ -185,6 +203,7 @@ def recover_checked(
     structure = structure_of(
         N, options.get("groups"), options.get("joint"), options.get("nonnegative")
     )
+    structure, excluded = weighted(structure, options.get("weights"), options.get("groups"))
     if isinstance(K, int):
         whole("K", K, 1, structure.count, "the number of groups")
     if structure.joint and not y.size:
@@ -200,6 +219,8 @@ def recover_checked(
     _require_memory_for_signals(A, y, record, structure)
     progress.begin()
     scaled = matrix.read(A, scale_columns)
+    if len(excluded):
+        scaled = scaled.without(np.isin(np.arange(N), excluded))
     if "c" in (scaled.dtype.kind, y.dtype.kind):
         check_complex(algorithm, options)
 

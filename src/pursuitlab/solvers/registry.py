@@ -10,23 +10,28 @@ from pursuitlab.solvers.options import (
     AUTO,
     DEPTH,
     GROUPS,
+    ITERATION,
     JOINT,
     LABELS,
     LAM,
+    OPTIONAL_LAM,
     SCALING,
     SHORTLIST,
     SIGMA,
     STRUCTURE,
     TOL,
     UP_TO_K,
+    WEIGHTS,
     Option,
     Sparsity,
     choice,
+    count,
     number,
     switch,
 )
 
 Options = Mapping[str, Any]
+NUMPY_STEP = 3e5  # the values that a kernel reads in the time that Python spends on one step
 
 
 class Size(NamedTuple):
@@ -147,11 +152,34 @@ def _basis_pursuit(options: Options, clean: bool) -> tuple[str, dict[str, Any]] 
     return None
 
 
+def _debiases(options: Options) -> bool:
+    return bool(options["debias"])
+
+
+def _numpy_cost(steps: float) -> Callable[[Size, Options], tuple[float, float]]:
+    """For an algorithm without a twin, which reads A twice in each of about so many steps."""
+
+    def cost(size: Size, options: Options) -> tuple[float, float]:
+        return (options.get("iteration") or steps) * (4 * size.M + NUMPY_STEP / size.N), 0
+
+    return cost
+
+
+def _gamma_above(least: float) -> Callable[[Options], str | None]:
+    def conflict(options: Options) -> str | None:
+        gamma = options["gamma"]
+        return None if gamma > least else f"gamma must be above {least}, not {gamma:g}"
+
+    return conflict
+
+
 _FORWARD = {"tol": TOL} | SCALING
 _LOOK_AHEAD = {"depth": DEPTH, "lookahead": choice("omp", "ols")} | _FORWARD
 _REVISING = SCALING | STRUCTURE
 _SOLVER = choice("homotopy", "cvxpy", auto="homotopy")
-_CONVEX = {"solver": _SOLVER, "debias": switch(True)} | SCALING | STRUCTURE
+_DEBIAS = {"debias": switch(True)}
+_PENALISED = _DEBIAS | SCALING | STRUCTURE | WEIGHTS
+_CONVEX = {"solver": _SOLVER} | _PENALISED
 
 ALGORITHMS = {
     "omp": Algorithm(
@@ -203,7 +231,7 @@ ALGORITHMS = {
         options={"sigma": SIGMA} | _CONVEX,
         conflict=_convex_conflict,
         attempts=LARGEST_ONLY,
-        uses_k=lambda options: options["debias"],
+        uses_k=_debiases,
         clean_label="BP",
         same_as=_basis_pursuit,
     ),
@@ -215,7 +243,7 @@ ALGORITHMS = {
         options={"lam": LAM, "variant": choice("lasso", "lars")} | _CONVEX,
         conflict=_convex_conflict,
         attempts=LARGEST_ONLY,
-        uses_k=lambda options: options["debias"],
+        uses_k=_debiases,
         real_only={"variant": "lars"},  # a complex path is not piecewise linear
     ),
     "cosamp": Algorithm(
@@ -272,6 +300,79 @@ ALGORITHMS = {
         gives_probability=True,
         chooses_k=True,
     ),
+    "ista": Algorithm(
+        "ISTA",
+        "convex.ista:ista",
+        revision=1,
+        cost=_numpy_cost(3000),
+        options={"lam": OPTIONAL_LAM} | ITERATION | _PENALISED,
+        attempts=LARGEST_ONLY,
+        uses_k=_debiases,
+    ),
+    "fista": Algorithm(
+        "FISTA",
+        "convex.ista:fista",
+        revision=1,
+        cost=_numpy_cost(1000),
+        options={"lam": OPTIONAL_LAM} | ITERATION | _PENALISED,
+        attempts=LARGEST_ONLY,
+        uses_k=_debiases,
+    ),
+    "amp": Algorithm(
+        "AMP",
+        "bayes.amp:amp",
+        revision=1,
+        cost=_numpy_cost(200),
+        options={"threshold": number(None)} | ITERATION | _DEBIAS | SCALING,
+        attempts=LARGEST_ONLY,
+        uses_k=_debiases,
+    ),
+    "iht": Algorithm(
+        "IHT",
+        "greedy.iht:iht",
+        revision=1,
+        cost=_numpy_cost(200),
+        options=SCALING | JOINT | GROUPS,
+        attempts=FINE_GRID,
+    ),
+    "gomp": Algorithm(
+        "gOMP",
+        "greedy.gomp:gomp",
+        revision=1,
+        cost=_numpy_cost(60),
+        options={"per_step": count(3, least=1)} | _FORWARD | STRUCTURE,
+    ),
+    "mcp": Algorithm(
+        "MCP",
+        "convex.concave:mcp",
+        revision=1,
+        cost=_numpy_cost(600),
+        options={"lam": LAM, "gamma": number(3.0)} | _PENALISED,
+        conflict=_gamma_above(1),
+        attempts=LARGEST_ONLY,
+        uses_k=_debiases,
+    ),
+    "scad": Algorithm(
+        "SCAD",
+        "convex.concave:scad",
+        revision=1,
+        cost=_numpy_cost(600),
+        options={"lam": LAM, "gamma": number(3.7)} | _PENALISED,
+        conflict=_gamma_above(2),
+        attempts=LARGEST_ONLY,
+        uses_k=_debiases,
+    ),
+    "reweighted": Algorithm(
+        "reweighted ℓ₁",
+        "convex.reweighted:reweighted",
+        revision=1,
+        cost=lambda size, options: (10 * _convex_cost(size, options)[0] + 5e7 / size.N, size.N),
+        options={"sigma": SIGMA, "rounds": count(4), "epsilon": number(None, in_units_of_y=True)}
+        | _PENALISED,
+        conflict=lambda options: "epsilon must be above 0" if options["epsilon"] == 0 else None,
+        attempts=LARGEST_ONLY,
+        uses_k=_debiases,
+    ),
 }
 
 
@@ -287,7 +388,7 @@ def resolve_options(algorithm: str, K: Sparsity, given: Options) -> dict[str, An
     given = {
         name: value
         for name, value in given.items()
-        if name not in STRUCTURE or not (value is None or value is False)
+        if name not in STRUCTURE | WEIGHTS or not (value is None or value is False)
     }
     for name in given:
         if name not in known:

@@ -52,7 +52,7 @@ class Request(NamedTuple):
 
     K: Sparsity
     tol: float | None
-    is_penalised: bool  # by a `lam` or a `sigma`, which may leave any part of y
+    is_penalised: bool  # by `lam`, `sigma` or an early `iteration`, which may leave any of y
     extends_omp: bool  # whether it adds atoms one by one, so that OMP cannot do much better
 
 

@@ -2,7 +2,8 @@
 
 Values that are zero or not together form a group: the atoms with one label, in all snapshots if
 those are joint, and the two parts of a complex number. By default each atom is a group. The
-pursuits choose groups by their sizes, and the convex solvers penalise the sum of those.
+pursuits choose groups by their sizes, and the convex solvers penalise the sum of those, each times
+its weight.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ import numpy as np
 
 from pursuitlab.solvers.arrays import Floats, Ints, Numbers
 from pursuitlab.solvers.ranking import largest_of_rows
-from pursuitlab.solvers.tolerances import TINY
+from pursuitlab.solvers.tolerances import LEAST_KKT_SCALE, TINY
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Structure:
     labels: Ints | None = None  # each atom's group, from 0 up
     joint: bool = False  # whether all rows of a batch are snapshots of one problem
     nonnegative: bool = False
+    weights: Floats | None = None  # of each group in the penalty; by default all are 1
 
     @property
     def single_atoms(self) -> bool:
@@ -32,6 +34,13 @@ class Structure:
     def plain(self) -> bool:
         """Whether nothing is known of x but its sparsity."""
         return self.single_atoms and not self.nonnegative
+
+    @property
+    def weight_range(self) -> tuple[float, float]:
+        """The least and the greatest of the weights that are not zero."""
+        if self.weights is None or not self.weights.any():
+            return 1.0, 1.0
+        return float(self.weights[self.weights > 0].min()), float(self.weights.max())
 
     def sizes(self, values: Numbers) -> Floats:
         """Each group's norm in the rows of `values` (S, N), as a new array with a row a problem.
@@ -66,13 +75,36 @@ class Structure:
 
     def restricted(self, atoms: Ints) -> "Structure":
         """The structure of some whole groups' atoms, as columns of a matrix of their own."""
-        if self.labels is None:
-            return replace(self, count=len(atoms))
-        groups, labels = np.unique(self.labels[atoms], return_inverse=True)
-        return replace(self, count=len(groups), labels=labels)
+        groups = atoms
+        labels = None
+        if self.labels is not None:
+            groups, labels = np.unique(self.labels[atoms], return_inverse=True)
+        weights = None if self.weights is None else self.weights[groups]
+        return replace(self, count=len(groups), labels=labels, weights=weights)
 
-    def soft_threshold(self, X: Numbers, threshold: float) -> Numbers:
-        """The proximal operator of threshold · Σ ‖x_g‖, for the rows of X (S, N)."""
+    def thresholds(self, lam: float) -> Floats | float:
+        """λw for each group, or λ for them all."""
+        return lam if self.weights is None else lam * self.weights
+
+    def penalty(self, x: Numbers) -> float:
+        """Σ w_g ‖x_g‖, for one problem's x of shape (T, N)."""
+        sizes = self.sizes(x)[0]
+        return float(sizes.sum() if self.weights is None else sizes @ self.weights)
+
+    def dual_sizes(self, correlations: Numbers, lam: float) -> Floats:
+        """‖c_g‖ / w_g, for correlations (T, N). A group violates its KKT condition above λ.
+
+        Where λw is zero or nearly so, that ratio would magnify rounding. There the excess of
+        ‖c_g‖ over λw is taken as a share of a fixed level instead.
+        """
+        sizes = self.sizes(correlations)[0]
+        if self.weights is None:
+            return sizes
+        thresholds = lam * self.weights
+        return lam + lam * (sizes - thresholds) / np.maximum(thresholds, LEAST_KKT_SCALE)
+
+    def soft_threshold(self, X: Numbers, threshold: Floats | float) -> Numbers:
+        """Shrink each group in the rows of X (S, N) by a threshold, or by one of its own."""
         if self.single_atoms and not np.iscomplexobj(X):
             lowest = -np.inf if self.nonnegative else -threshold
             return X - np.clip(X, lowest, threshold)

@@ -21,10 +21,16 @@ LARGEST_CORRECTION = 1e-7
 # and for the answer.
 ROUGH_FIT = 1e-8
 ACCURATE_FIT = 1e-13
+# AMP has converged once x moves by less, and reweighted ℓ₁ once no coefficient does.
+AMP_SETTLED = 1e-10
+REWEIGHTING_SETTLED = 1e-8
 # The LASSO's path is checked no lower than this λ, where its KKT conditions can still be seen.
 LEAST_LAMBDA = 1e-8
 # Where A's products are rounded, λ stays so many roundings above zero, or it would fit them.
 ROUNDINGS_IN_LAMBDA = 30
+# An atom whose threshold λw is less than this, as a free atom's is, meets its KKT condition to
+# within a share of this level, and not of the threshold.
+LEAST_KKT_SCALE = 1e-3
 # On the path, a coefficient below this times the condition number of G is zero.
 COEFFICIENT_ROUNDING = 1e-15
 # At the best non-negative fit, a correlation is truly negative only below minus this.
@@ -101,6 +107,8 @@ CENTRED = TIE**0.5
 
 # Past this, the path's end is checked against A itself.
 PATH_CONDITION = 1e7
+# Weights that differ by a larger factor stretch the atoms too far for the path to be followed.
+WEIGHT_RANGE = 1e4
 # At this, float32 has one digit left, so the path starts again in doubles.
 FLOAT32_CONDITION = 1e6
 
@@ -116,6 +124,10 @@ ROUNDED_GAP = 1e-4
 CVXPY_GAP = 1e-4
 # As far as products in float32 can bring the gap from one start.
 FLOAT32_GAP = 1e-6
+# MCP and SCAD have converged once they miss no KKT condition by much more than this.
+KKT_TARGET = 1e-7
+# The same for textbook ISTA and FISTA, which take a thousand iterations for each further digit.
+ISTA_KKT_TARGET = 1e-5
 # What the end of an ill-conditioned path may miss a KKT condition by.
 KKT_SLACK = 1e-3
 # An atom this near to joining the path may be in a tie, which float32 must leave to the doubles.
@@ -148,6 +160,8 @@ PRECISION_FLOOR = 1e-12
 EIGENVALUE_ROUNDING = 1e-14
 # Along an eigenvector with less, y measures nothing of x.
 NULL_EIGENVALUE = 1e-9
+# Where Lanczos's method stops for ‖A‖². The eigenvalue's own error is about the square of this.
+EIGENVALUE_RESIDUAL = 1e-7
 # Lanczos's method has found an invariant subspace once an off-diagonal entry is below this.
 LANCZOS_BREAKDOWN = 1e-5
 # A σ² below this share of tr BᴴB loses too many digits in BᴴB + σ²I, so QR replaces Cholesky.
@@ -164,6 +178,8 @@ SUPPORT_DECIMALS = 6
 CREDIBLE_SET_DECIMALS = 9
 # Atoms whose probabilities differ by a smaller share enter a credible set together.
 PROBABILITY_TIE = 1e-6
+# IHT has converged once a step takes less than this share off ‖r‖.
+IHT_PROGRESS = 1e-9
 # SBL drops a group once y determines less than this share of each of its values.
 UNDETERMINED = 1e-6
 # Keeps a count or a sum that may be zero from being divided by.

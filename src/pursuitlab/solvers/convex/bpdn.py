@@ -1,6 +1,6 @@
 """Basis pursuit denoising (BPDN): min ‖x‖₁ with ‖y - Ax‖ ≤ ε. Chen, Donoho and Saunders (1998)."""
 
-from pursuitlab.solvers.convex.methods import answer, minimise, path_serves
+from pursuitlab.solvers.convex.methods import minimise, path_serves
 from pursuitlab.solvers.options import noise_energy
 from pursuitlab.solvers.problem import Problem, Solution
 from pursuitlab.solvers.twins import has_twin
@@ -32,4 +32,4 @@ def bpdn(
     """
     bound = sigma**2 * noise_energy(problem.y.size)
     x = minimise(problem, lam=0.0, bound=bound, solver=solver)
-    return answer(problem, x, K, debias)
+    return problem.answer(x, K, debias)

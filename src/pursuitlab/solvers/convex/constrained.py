@@ -9,8 +9,7 @@ from pursuitlab.solvers.convex.duality import relative_gap
 from pursuitlab.solvers.convex.working_set import WorkingSet
 from pursuitlab.solvers.tolerances import NEGATIVE_CORRELATION, TINY
 
-# As shares of the λ that gives x = 0.
-FIRST_LAM = 0.1
+FIRST_LAM = 0.1  # as a share of the largest λ, and the next two of the typical one
 LEAST_LAM = 1e-6  # if BPDN needs less, no x comes near enough to y
 BREGMAN_LAM = 1e-3  # basis pursuit halves λ down to this
 LONGEST_MOVE = math.log(5)  # of ln λ in one round
@@ -23,8 +22,8 @@ def within_radius(lasso: WorkingSet, radius: float, target: float) -> float:
     It takes secant steps on ln ‖r‖ against ln λ, whose slope lies between 0 and 1.
     """
     lam = FIRST_LAM * lasso.largest_lam
-    move = math.log(FIRST_LAM)  # from the largest λ, where ‖r‖ = 1
-    miss = math.log(radius)
+    move = math.log(FIRST_LAM)  # from the largest λ
+    miss = math.log(radius / lasso.first_residual_norm)
     longest_move = LONGEST_MOVE
     gap = 1.0
     for _ in range(MOST_ROUNDS):
@@ -39,7 +38,7 @@ def within_radius(lasso: WorkingSet, radius: float, target: float) -> float:
         longest_move = 0.8 * abs(move) if overshot else min(2 * longest_move, LONGEST_MOVE)
         move = math.copysign(min(abs(miss) / slope, longest_move) + 1e-15, miss)
         lam *= math.exp(move)
-        if lam < LEAST_LAM * lasso.largest_lam:
+        if lam < LEAST_LAM * lasso.typical_lam:
             return basis_pursuit(lasso, target)
     return gap
 
@@ -58,19 +57,19 @@ def basis_pursuit(lasso: WorkingSet, target: float) -> float:
         lasso.solve(lam, _inner_target(gap, target))
         residual = y - lasso.y + lasso.residual  # of the true y
         residual_norm = squared_norm(residual) ** 0.5
-        u = lasso.residual / max(lam, lasso.dual_norm(lasso.correlations))
-        gap = relative_gap(lasso.structure.sizes(lasso.x).sum(), residual_norm, y, u, 0.0, 0.0)
+        u = lasso.residual / max(lam, lasso.dual_norm(lam))
+        gap = relative_gap(lasso.structure.penalty(lasso.x), residual_norm, y, u, 0.0, 0.0)
         if gap <= target or lasso.is_out_of_steps:
             break
 
         correlations = lasso.A.correlate(residual)
-        no_atom_helps = lasso.dual_norm(correlations) < 1e-3 * residual_norm
+        no_atom_helps = lasso.structure.sizes(correlations).max() < 1e-3 * residual_norm
         if no_atom_helps and not is_projected:  # y lies outside the range of A
             y = _restart_from_best_fit(lasso)
             residual = lasso.residual
             correlations = lasso.correlations
             is_projected = True
-        factor = 0.5 if lam > BREGMAN_LAM * lasso.largest_lam else 1.0
+        factor = 0.5 if lam > BREGMAN_LAM * lasso.typical_lam else 1.0
         lam *= factor
         lasso.y = y + factor * lasso.residual
         lasso.residual = residual + factor * lasso.residual

@@ -1,8 +1,11 @@
 """The LASSO: min ½‖y - Ax‖² + λ‖x‖₁. Tibshirani (1996)."""
 
+from functools import partial
+
 from pursuitlab.solvers import memory
 from pursuitlab.solvers.convex.homotopy import homotopy
-from pursuitlab.solvers.convex.methods import answer, exact_bytes, minimise, path_serves
+from pursuitlab.solvers.convex.methods import exact_bytes, minimise, path_serves
+from pursuitlab.solvers.convex.weighted import without_weights
 from pursuitlab.solvers.problem import Problem, Solution
 from pursuitlab.solvers.twins import has_twin
 
@@ -40,7 +43,7 @@ def lasso(
     lam *= problem.A.common_scale or 1.0
     if variant == "lars":
         memory.require(exact_bytes(problem, solver), "LARS", "leave out `variant`")
-        x = homotopy(problem, lam, bound=0.0, drops=False)
+        x = without_weights(partial(homotopy, drops=False), problem, lam, bound=0.0)
     else:
         x = minimise(problem, lam, bound=0.0, solver=solver)
-    return answer(problem, x, K, debias)
+    return problem.answer(x, K, debias)

@@ -14,6 +14,7 @@ from pursuitlab.solvers import twins
 from pursuitlab.solvers.arrays import Flags, Numbers, squared_norm
 from pursuitlab.solvers.convex.coordinate_descent import coordinate_descent
 from pursuitlab.solvers.convex.duality import relative_gap
+from pursuitlab.solvers.convex.weighted import fit_of_free_atoms, largest_lam
 from pursuitlab.solvers.fista import KKT_WEIGHT, Iterate, fista
 from pursuitlab.solvers.matrix import Dense, Matrix, Operator, Sparse
 from pursuitlab.solvers.problem import Problem
@@ -73,7 +74,11 @@ class WorkingSet:
     y, residual : ndarray of shape (T, M)
     x, correlations : ndarray of shape (T, N)
     largest_lam : float
-        The least λ that gives x = 0.
+        The least λ at which x has no atoms but free ones.
+    first_residual_norm : float
+        ‖r‖ there.
+    typical_lam : float
+        About the λ at which even the most penalised atoms begin to join.
     """
 
     def __init__(self, problem: Problem, most_steps: int) -> None:
@@ -81,10 +86,14 @@ class WorkingSet:
         self.A = problem.A
         self.structure = problem.structure
         self.y = problem.y
-        self.x = np.zeros_like(problem.Aty)
-        self.residual = problem.y
-        self.correlations = problem.Aty
-        self.largest_lam = self.dual_norm(problem.Aty)
+        start = fit_of_free_atoms(problem)
+        self.x = start.x
+        self.residual = start.residual
+        self.first_residual_norm = start.residual_norm if len(start.support) else 1.0
+        self.correlations = problem.correlate(start.residual)
+        self.largest_lam = largest_lam(self.structure, self.correlations)
+        _, heaviest = self.structure.weight_range
+        self.typical_lam = float(self.structure.sizes(self.correlations).max() / heaviest)
         self.subproblem: Subproblem | None = None
         self._steps = 0
         self._most_steps = most_steps
@@ -93,15 +102,15 @@ class WorkingSet:
     def is_out_of_steps(self) -> bool:
         return self._steps >= self._most_steps
 
-    def dual_norm(self, correlations: Numbers) -> float:
-        """The largest amplitude among correlations of shape (T, N)."""
-        return float(self.structure.sizes(correlations).max())
+    def dual_norm(self, lam: float) -> float:
+        """The largest of x's correlations, each over its weight. At the solution it is λ."""
+        return float(self.structure.dual_sizes(self.correlations, lam).max())
 
     def gap(self, lam: float, radius: float = 0.0) -> float:
         """The duality gap of x, for the LASSO, or for BPDN if there is a `radius`."""
-        top = max(lam, self.dual_norm(self.correlations))
+        top = max(lam, self.dual_norm(lam))
         gap = relative_gap(
-            l1_norm=self.structure.sizes(self.x).sum(),
+            l1_norm=self.structure.penalty(self.x),
             residual_norm=squared_norm(self.residual) ** 0.5,
             y=self.y,
             u=self.residual / top,
@@ -138,19 +147,20 @@ class WorkingSet:
             self.correlations = self.A.correlate(self.residual)
 
     def _violation(self, lam: float) -> float:
-        return self.dual_norm(self.correlations) / lam - 1
+        return self.dual_norm(lam) / lam - 1
 
     def _suits_coordinate_descent(self) -> bool:
         is_real_and_sparse = isinstance(self.A, Sparse) and not np.iscomplexobj(self.y)
         is_early = self._steps < COORDINATE_EPOCHS
-        return is_real_and_sparse and self.structure.single_atoms and is_early
+        is_unweighted = self.structure.weights is None
+        return is_real_and_sparse and self.structure.single_atoms and is_unweighted and is_early
 
     def _next_set(self, lam: float) -> tuple[Subproblem, int, int]:
         """The set, the number of violators, and the number of groups that could join."""
         M, N = self.A.shape
         structure = self.structure
         in_float32 = self._steps < FLOAT32_STEPS
-        amplitudes = structure.sizes(self.correlations)[0]
+        amplitudes = structure.dual_sizes(self.correlations, lam)
         last = self.subproblem
         has_precision = last and (in_float32 or not last.in_float32)
         if last and has_precision and not (amplitudes > lam)[~last.groups].any():
@@ -189,7 +199,9 @@ class WorkingSet:
         B = subproblem.B
         atoms = subproblem.atoms
         correlations = self.correlations[:, atoms]
-        first_lam = self.dual_norm(self.correlations) if isinstance(B, Operator) else 0.0
+        first_lam = 0.0
+        if isinstance(B, Operator):
+            first_lam = largest_lam(self.structure, self.correlations)
         most_steps = (FLOAT32_STEPS if subproblem.in_float32 else self._most_steps) - self._steps
         # In float32 it goes in two stages, as a fresh start sheds the rounding.
         two_stages = subproblem.in_float32 and tolerance < FLOAT32_GAP

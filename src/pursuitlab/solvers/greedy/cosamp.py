@@ -36,6 +36,6 @@ def cosamp(problem: Problem, K: int) -> Support:
         if history.has_seen(merged):
             break
         estimate = problem.fit(merged, start=current)
-        current = problem.truncate(estimate, problem.largest(estimate.x, K, among=merged))
+        current = problem.truncate(estimate.x, problem.largest(estimate.x, K, among=merged))
         history.record(merged, current)
     return history.best_support
