@@ -15,7 +15,6 @@ from pursuitlab.solvers.structure import Structure
 STRONG = [
     *("omp", "ols", "sp", "pomp", "laols", "sols", "cosamp", "htp"),
     *("bpdn", "lasso", "adaptive", "bayes", "sbl", "vamp"),
-    *("gomp", "mcp", "scad", "reweighted"),
 ]
 
 
