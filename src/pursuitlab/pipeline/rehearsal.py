@@ -19,7 +19,8 @@ import numpy as np
 
 from pursuitlab.errors import UserError
 from pursuitlab.pipeline.outputs import Outputs
-from pursuitlab.problems.code import split
+from pursuitlab.problems import m_functions
+from pursuitlab.problems.code import is_m_file, split
 from pursuitlab.problems.functions import Fault, running
 from pursuitlab.problems.matrices import is_sparse
 from pursuitlab.problems.problem import Problem, matrix_of
@@ -93,6 +94,8 @@ def _of_cells(section: str, cells: Sequence[Cell]) -> Iterator[Attempt]:
         for own in cell.method.variants:
             if own.name in ALGORITHMS and not own.function and own.on_error != "count":
                 yield Attempt(f"{start}.algorithms: {own.name}", _solve_none, (cell.problem, own))
+            elif is_m_file(own.function):
+                yield Attempt(f"{start}.algorithms: {own.name}", _suits_octave, (cell.problem,))
 
 
 def _outcomes(attempts: Sequence[Attempt]) -> list[str | None]:
@@ -115,6 +118,7 @@ def _serve(told: str) -> None:
             fault = str(error)
         with Path(told).open("a") as file:
             print(json.dumps(fault), file=file)
+    m_functions.unload()
     os._exit(0)  # their threads may never end
 
 
@@ -122,10 +126,17 @@ def _draw(problem: Problem) -> None:
     matrix_of(problem, 0)
 
 
+def _suits_octave(problem: Problem) -> None:
+    m_functions.check_matrix(matrix_of(problem, 0))
+
+
 def _import(function: str) -> None:
     try:
-        with running(function):
-            pass
+        if is_m_file(function):
+            m_functions.load(function)
+        else:
+            with running(function):
+                pass
     except Fault as fault:
         file = split(function)[0].name
         raise UserError(f"{file} cannot be imported: it {fault}\n{fault.details}".strip()) from None

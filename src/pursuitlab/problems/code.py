@@ -8,23 +8,47 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pursuitlab.errors import UserError
+from pursuitlab.octave.call import arguments_of, read_header, split_call, variables
 
 _FILE_NAME = re.compile(r".{1,200}\.\w{1,10}")
 
 
 def split(function: str) -> tuple[Path, str]:
-    """The file and the name in "path:name"."""
+    """The file and the name in "path:name". For a .m file, the name is its call or empty."""
+    if parts := split_call(function):
+        return Path(parts[0]), parts[1]
     path, _, name = function.rpartition(":")
     return Path(path), name.strip()
+
+
+def is_m_file(function: str | None) -> bool:
+    return bool(function and split_call(function))
+
+
+def require_python(function: str) -> None:
+    if is_m_file(function):
+        raise UserError(
+            f"{split(function)[0].name}: a .m file can only be an algorithm. Write this function "
+            "in Python, or save its matrix or signals in a .mat file and give that as `file`"
+        )
 
 
 def check_function(function: str) -> str:
     """Refuse what cannot be a function."""
     path, name = split(function)
-    if path.suffix != ".py" or not name.isidentifier():
-        raise UserError('function: write the file and the name in it, as in "mine.py:solve"')
+    if not is_m_file(function) and (path.suffix != ".py" or not name.isidentifier()):
+        raise UserError(
+            'function: write the file and the name in it, as in "mine.py:solve", or a .m file'
+        )
     if not path.is_file():
         raise UserError(f"function: there is no file {path}; paths are relative to the study file")
+    if is_m_file(function):
+        try:
+            read_header(path)
+            arguments_of(path, name, ())
+        except UserError as error:
+            raise UserError(f"function: {error}") from None
+        return function
     try:
         tree = _parse(path.read_bytes())
     except SyntaxError as error:
@@ -54,6 +78,8 @@ class Signature(NamedTuple):
 
 def signature(function: str) -> Signature | None:
     """None unless its source makes it plain, as it does not for what is decorated or imported."""
+    if is_m_file(function):
+        return None
     path, name = split(function)
     body = _body(path)
     binding = [s for s in body if _bound(s) & {name} or (not _bound(s) and name in _stored(s))]
@@ -89,6 +115,8 @@ def _stored(statement: ast.stmt) -> set[str]:
 def keywords(function: str) -> tuple[set[str], bool]:
     """The keywords that a function may ask for by name, and whether it may take any other."""
     path, name = split(function)
+    if is_m_file(function):
+        return set(variables(arguments_of(path, name, read_header(path).parameters))), False
     body = _body(path)
     own = [s for s in body if isinstance(s, ast.FunctionDef) and s.name == name]
     if own and not own[-1].args.kwarg:

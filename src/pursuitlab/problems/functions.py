@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pursuitlab.errors import UserError
-from pursuitlab.problems.code import split
+from pursuitlab.problems.code import require_python, split
 from pursuitlab.problems.watch import WATCH
 from pursuitlab.solvers import twins
 
@@ -54,6 +54,7 @@ def faults() -> Iterator[None]:
 @contextmanager
 def running(function: str, seed: Sequence[int] | None = None) -> Iterator[Any]:
     """A user's function, to be called inside, with the global generators seeded for it."""
+    require_python(function)
     with inside(function, is_called=seed is not None), faults():
         loaded = load_function(function)
         if seed is not None:

@@ -29,7 +29,7 @@ def files_in(value: Any) -> list[File]:
 def handed_over(value: Any) -> Any:
     """Options as a user's function gets them: a copy, with files that open from here, watched."""
     if isinstance(value, File):
-        WATCH.name(value.path)
+        WATCH.note("named", value.path)
         return str(value if Path(value).absolute() == value.path else value.path)
     if isinstance(value, Mapping):
         return {key: handed_over(own) for key, own in value.items()}

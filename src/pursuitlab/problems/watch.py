@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pursuitlab.problems.code import names_in, split
+from pursuitlab.problems.m_files import code_listing
 from pursuitlab.problems.paths import (
     CLOCK_TICK,
     FILE,
@@ -38,6 +39,7 @@ INPUTS: dict[str, Callable[[Path], str]] = {
     "named": content,
     "probed": kind,
     "listed": listing,
+    "m files": code_listing,  # a folder in and below which Octave looks for functions
 }
 # And the ways to change one.
 MADE = "made"  # an input that the code then wrote once, such as a cache
@@ -110,10 +112,10 @@ class Watch:
             self.active = outer_call is not None
             self._call = outer_call or call
 
-    def name(self, file: Path) -> None:
-        """Note a file that the code inside is told of, wherever it lies."""
+    def note(self, how: str, path: Path) -> None:
+        """Note an input of the code inside that Python cannot tell of, wherever it lies."""
         if self.active:
-            self._unheard(self._note, "named", file)
+            self._unheard(self._note, how, path)
 
     def look_again(self) -> None:
         """At the named data, since we cannot tell when a C library or a program reads it."""

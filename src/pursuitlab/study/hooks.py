@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from pursuitlab.errors import UserError, suggest
-from pursuitlab.problems.code import signature, split
+from pursuitlab.octave.call import arguments_of, check_order, variables
+from pursuitlab.problems.code import is_m_file, require_python, signature, split
 from pursuitlab.problems.matrix_file import load_labels
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File
@@ -16,6 +17,7 @@ from pursuitlab.study.entries import CONDUCT, SourceEntry
 from pursuitlab.study.mistakes import under
 
 _GIVEN = {entry.role: entry.given for entry in SourceEntry.__subclasses__()}
+TRUTH = ("x", "support")  # a call that is copied from a demo must not get these by accident
 
 
 def check_hooks(cells: Sequence[Cell]) -> None:
@@ -35,6 +37,8 @@ def check_hooks(cells: Sequence[Cell]) -> None:
         for method in methods.values():
             with under(f"algorithms: {method.name}"):
                 _check_on(problem, method)
+                if is_m_file(method.function):
+                    _check_m_call(problem, method)
     for cell in (cell for cell in cells if cell.tuning and cell.tuning.options):
         if drawn := cell.candidates[0].problem.own:
             with under("tune: problem"):
@@ -52,7 +56,10 @@ def check_call(
 ) -> None:
     """Whether it can be called with `first` by position, and by name with `options` and with what
     it asks for of `offered`. `ours` are the keys that an option may be a misspelling of."""
-    if not function or not (own := signature(function)):
+    if not function:
+        return
+    require_python(function)
+    if not (own := signature(function)):
         return
     name, free = split(function)[1], own.keywords(len(first))
     if len(own.positional) < len(first) and not own.takes_more:
@@ -85,6 +92,30 @@ def _check_method(method: Method, cells: Sequence[Cell]) -> None:
     learns = own.is_class and "examples" in named and "examples" not in options
     if learns and any(cell.problem.signal.file for cell in cells):
         raise UserError("a file's signals are all trials, so it can have no `examples`")
+
+
+def _check_m_call(problem: Problem, method: Method) -> None:
+    """Whether every name in the call has a value, and every option a place in the call."""
+    file, call = split(str(method.function))
+    options = [key for key in method.options if key not in ("K", "joint")]
+    arguments = arguments_of(file, call, method.options)
+    check_order(file, call, arguments)
+    names = variables(arguments)
+    facts = [key for key in problem.outline.keys if key not in TRUTH]
+    offered = dict.fromkeys(["A", "y", "K", "M", "N", *facts, *method.options])
+    for name in names:
+        if name in TRUTH and name not in offered:
+            raise UserError(
+                f"the call names {name}, which is the answer. For a first guess, write [] or "
+                "give an option"
+            )
+        if name not in offered:
+            remedy = f"add it as an option, or {suggest(name, offered)}"
+            raise UserError(f"the call needs {name}, which nothing gives it: {remedy}")
+    for key in options:
+        if key not in names:
+            example = f'"{file.name}:{file.stem}({", ".join([*names, key])})"'
+            raise UserError(f"{key} is not in the call: remove it, or add it as in {example}")
 
 
 def _check_metrics(problem: Problem, cells: Sequence[Cell]) -> None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from pursuitlab.errors import suggest
+from pursuitlab.octave.call import split_call
 from pursuitlab.problems.source import File
 from pursuitlab.study import values
 
@@ -41,6 +42,9 @@ def axis(parse: Callable[[Any], Any], written: Any) -> BeforeValidator:
 
 
 def beside_study(path: str, info: ValidationInfo) -> str:
+    file, call = split_call(path) or ("", "")
+    if call:  # it is no path, so its slashes must stay as they are
+        return f"{beside_study(file, info)}:{call}"
     return str(Path(info.context or ".", Path(path.strip()).expanduser()))
 
 

@@ -1,4 +1,7 @@
-"""A user's method: a function, a generator of ever better estimates, or a class of either."""
+"""A user's method: a function, a generator of ever better estimates, or a class of either.
+
+A .m file is a function too, which Octave runs.
+"""
 
 import inspect
 import sys
@@ -11,7 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pursuitlab.errors import UserError
+from pursuitlab.problems import m_functions
 from pursuitlab.problems.block import Block
+from pursuitlab.problems.code import is_m_file
 from pursuitlab.problems.functions import Fault, parameters, running
 from pursuitlab.problems.matrices import Matrix, copied, is_sparse
 from pursuitlab.problems.problem import Problem
@@ -44,11 +49,15 @@ def forget() -> None:
     global _last
     _last = SetUp(None, None, 0.0)
     _need_dense.clear()
+    m_functions.unload()
 
 
 def is_class(method: Method) -> bool:
     """This imports it, so it may raise a Fault."""
     if not method.function:
+        return False
+    if is_m_file(method.function):
+        m_functions.load(method.function)
         return False
     with running(method.function) as function:
         return inspect.isclass(function)
@@ -56,7 +65,7 @@ def is_class(method: Method) -> bool:
 
 def counts_iterations(method: Method) -> bool:
     """Whether `iteration` picks one of its estimates, and is no option of its own."""
-    if not method.function or ITERATION not in method.options:
+    if not method.function or is_m_file(method.function) or ITERATION not in method.options:
         return False
     with running(method.function) as function:
         named, takes_any = parameters(function)
@@ -159,6 +168,11 @@ def _steps(
         shape = (problem.N, *own.shape[1:]) if problem.has_x else None
         runs.append([])
         try:
+            if is_m_file(method.function):
+                values = trial.trial(0) | {"A": A, "y": own, "K": K, "M": problem.M, "N": problem.N}
+                value, seconds = m_functions.call(str(method.function), values, options, seed)
+                runs[-1].append(Step(_estimate(value, shape, y), seconds))
+                continue
             with running(str(method.function), seed) as function:
                 if ready:
                     call = partial(ready.instance, own.copy(), **_rng(ready.instance, seed))
@@ -166,10 +180,7 @@ def _steps(
                     taken = _taken(function, method, options, seed)
                     call = partial(function, copied(A), own.copy(), K, **taken)
                 for value, seconds in _values(call, counts):
-                    x = as_array(value, shape)
-                    if shape and np.iscomplexobj(x) and not np.iscomplexobj(y):
-                        raise Fault("returned complex values for a real problem")
-                    runs[-1].append(Step(x, seconds))
+                    runs[-1].append(Step(_estimate(value, shape, y), seconds))
                     reached(len(runs[-1]))
         except Fault as stopped:
             fault = stopped
@@ -177,6 +188,13 @@ def _steps(
         return runs[0], fault
     parts = [zip(*own, strict=True) for own in zip(*runs, strict=False)]
     return [Step(np.stack(xs, axis=-1), sum(seconds)) for xs, seconds in parts], fault
+
+
+def _estimate(value: Any, shape: tuple[int, ...] | None, y: np.ndarray) -> np.ndarray:
+    x = as_array(value, shape)
+    if shape and np.iscomplexobj(x) and not np.iscomplexobj(y):
+        raise Fault("returned complex values for a real problem")
+    return x
 
 
 def _values(call: Callable[[], Any], counts: list[int] | None) -> Iterator[tuple[Any, float]]:

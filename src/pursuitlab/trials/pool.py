@@ -11,7 +11,7 @@ from multiprocessing.connection import wait
 from pathlib import Path
 
 from pursuitlab.errors import UserError
-from pursuitlab.problems.code import signature
+from pursuitlab.problems.code import is_m_file, signature
 from pursuitlab.trials.children import end_marked, environment, new_mark, supervised
 from pursuitlab.trials.fingerprint import record_of
 from pursuitlab.trials.ledger import Ledger, Rows
@@ -128,6 +128,7 @@ class Pool:
                     runs.setdefault((store.run, Span(t, t + 1, *block)), []).append(store)
         # What is imported or decorated may be one too.
         functions = {store.method.function for store, _ in gaps}
+        functions = {function for function in functions if not is_m_file(function)}
         classes = {f for f in functions if f and getattr(signature(f), "is_class", True)}
         for (run, span), stores in runs.items():
             stores.sort(key=lambda store: store.method.iteration)
