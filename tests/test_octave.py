@@ -54,11 +54,6 @@ def call(function, seed=(1, 0, 0), A=A, y=Y, **options):
     return m_functions.call(str(Path.cwd() / function), {"A": A, "y": y, "K": 1}, options, seed)[0]
 
 
-def run_body(body, name="f", **keys):
-    write(f"{name}.m", f"function x = {name}(A, y, K)\n{body}\n")
-    return call(f"{name}.m", **keys)
-
-
 def study(*algorithms, **keys):
     experiment = {"N": 20, "M": 10, "K": 2, "smnr": 20, "matrices": 1, "signals": 3}
     entries = [{"name": f"m{n}"} | entry for n, entry in enumerate(algorithms)]
@@ -98,7 +93,8 @@ def test_values_arrive_as_a_matlab_program_expects_them():
     write(
         "same.m",
         "function x = same(value, text)\nother = eval(text);\n"
-        "x = [isequal(value, other), isa(value, class(other)), issparse(value) == issparse(other)];",
+        "x = [isequal(value, other), isa(value, class(other)), ...\n"
+        "     issparse(value) == issparse(other)];",
     )
     for text, value in values.items():
         assert call("same.m:same(value, text)", value=value, text=text).all(), text
@@ -117,7 +113,7 @@ def test_a_result_may_be_a_row_sparse_logical_single_or_complex():
         "A' * y * (1 + 2i)": Y @ A * (1 + 2j),
         "A.' + 1i": A.T + 1j,
     }
-    for n, (code, expected) in enumerate(results.items()):
+    for n, code in enumerate(results):
         write(f"f{n}.m", f"function [x, more] = f{n}(A, y, K)\nx = {code};")
     for n, expected in enumerate(results.values()):
         np.testing.assert_array_equal(call(f"f{n}.m"), expected)
@@ -173,7 +169,9 @@ def test_errors_have_octaves_message_and_the_authors_line():
 @needs_octave
 def test_random_numbers_follow_the_trial_alone():
     write("spoil.m", "function x = spoil(A, y, K)\nrng(5); rand('seed', 1); x = 0;")
-    first = run_body("x = [rand, randn, rande, randg(2), randp(1e6), randi(1e9), randperm(9)];")
+    draws = "[rand, randn, rande, randg(2), randp(1e6), randi(1e9), randperm(9)]"
+    write("f.m", f"function x = f(A, y, K)\nx = {draws};")
+    first = call("f.m")
     other = call("f.m", seed=(1, 0, 1))
     call("spoil.m")
     np.testing.assert_array_equal(call("f.m"), first)
@@ -210,9 +208,7 @@ def test_a_call_takes_options_constants_and_the_trials_keys():
     )
     write("code/solve.m", "function x = solve(A, y, K, gain, unused)\nx = gain * K * A' * y;")
     write("lam.py", "def solve(A, y, K, lam):\n    return [lam] * 20")
-    pursue = (
-        "code/pursue.m:pursue(y, A, N, sigma, lam, file, 'a//b, (c)', -1e-6, [], true, timeout)"
-    )
+    pursue = "code/pursue.m:pursue(y, A, N, sigma, lam, file, 'a//b, (c)', -1e-6,[],true,timeout)"
     matrix, trial, (x, python, once, twice) = first_trial(
         study(
             {"function": pursue, "lam": "known", "file": "gain.txt", "timeout": 7},
@@ -345,11 +341,9 @@ def test_a_syntax_error_and_an_operator_are_found_before_any_job():
         "from scipy.sparse.linalg import aslinearoperator\n"
         "def draw(rng, M, N):\n    return aslinearoperator(rng.normal(size=(M, N)))",
     )
-    entries = [{"function": "broken.m"}, {"function": "solve.m", "on_error": "count"}]
-    written = study(entries[0])
-    written["experiments"]["f"] = study(entries[1], matrix={"function": "op.py:draw"})[
-        "experiments"
-    ]["e"]
+    written = study({"function": "broken.m"})
+    other = study({"function": "solve.m", "on_error": "count"}, matrix={"function": "op.py:draw"})
+    written["experiments"]["f"] = other["experiments"]["e"]
     with pytest.raises(UserError) as raised:
         open_study(written, {}, rehearse=True)
     assert "parse error near line 2" in str(raised.value)
@@ -400,7 +394,7 @@ def test_errors_and_time_outs_are_counted_and_octave_is_ended(monkeypatch):
     stored = b"".join(file.read_bytes() for file in Path("results/shards").glob("*.parquet"))
     assert b"solve.m, line 5: no luck" in stored and b"ran past its timeout" in stored
     assert not is_running(Path("pid").read_text())
-    assert os.listdir("code") == ["solve.m"]
+    assert [file.name for file in Path("code").iterdir()] == ["solve.m"]
 
 
 @needs_octave
