@@ -11,7 +11,22 @@ class UserError(ValueError):
 
 
 class DoubtfulAnswerWarning(RuntimeWarning):
-    """An answer of `recover` may be wrong. The message says why, and what to try."""
+    """An answer of `recover` may be wrong. The message says why, and what to try.
+
+    Attributes
+    ----------
+    signals : tuple of int, or None
+        The columns of y that it is about, in rising order. None stands for them all.
+    reason : str
+        The message, without the `ending` in which it may name those columns.
+    """
+
+    def __init__(
+        self, reason: str = "", signals: Iterable[int] | None = None, ending: str = ""
+    ) -> None:
+        super().__init__(f"{reason}{ending}")
+        self.reason = str(reason)
+        self.signals = None if signals is None else tuple(sorted(set(map(int, signals))))
 
 
 class ChainsDisagreeWarning(DoubtfulAnswerWarning):

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pursuitlab.analysis.metrics import row_of, succeeded
+from pursuitlab.analysis.swept import option_columns
+from pursuitlab.analysis.warned import warned_column, warnings_in
 from pursuitlab.errors import UserError, suggest
 from pursuitlab.study.cell import Cell
 from pursuitlab.study.load import Written, cells, load_study
@@ -35,6 +38,8 @@ def stored(
 
 def trials_of(wanted: list[Cell], folder: Path, partial: bool = False) -> pd.DataFrame:
     rows, parts, counts = [], [], []
+    methods = []  # of each part
+    warnings = []  # of each span
     for cell in wanted:
         tuned = as_tuned(cell, folder)
         store = Store(cell.problem, (tuned or cell).method, folder)
@@ -50,23 +55,35 @@ def trials_of(wanted: list[Cell], folder: Path, partial: bool = False) -> pd.Dat
             flags = {"failed": part["failed"] != 0}
             flags |= {"success": succeeded(cell, part)} if "error" in part else {}
             rows.append(row)
+            methods.append(tuned.method)
             parts.append(pd.DataFrame(part | flags).rename(columns={"matrix": "t", "signal": "s"}))
             counts.append(len(parts[-1]))
+        warnings += [warnings_in(store, span) for span in spans]
     if not parts:
-        return _no_trials(wanted[0])
+        return _no_trials(wanted)
     keys = pd.DataFrame(rows)
+    scores = pd.concat(parts, ignore_index=True)
+    scores[warned_column(wanted)] = pd.arrays.BooleanArray(
+        np.concatenate([found.flags for found in warnings]),
+        mask=np.concatenate([found.unrecorded for found in warnings]),
+    )
+    options = pd.DataFrame(option_columns(wanted, methods, [*keys, *scores]), index=keys.index)
+    part_of_trial = keys.index.repeat(counts)
     return pd.concat(
         [
-            keys.loc[keys.index.repeat(counts)].reset_index(drop=True),
-            pd.concat(parts, ignore_index=True),
+            keys.loc[part_of_trial].reset_index(drop=True),
+            scores,
+            options.loc[part_of_trial].reset_index(drop=True),
         ],
         axis=1,
     )
 
 
-def _no_trials(cell: Cell) -> pd.DataFrame:
-    """An empty table, with the columns that a cell's trials would have."""
+def _no_trials(cells: list[Cell]) -> pd.DataFrame:
+    """An empty table, with the columns that the first cell's trials would have."""
+    cell = cells[0]
     scores = [column for column in COLUMNS if column not in ("matrix", "signal")]
     of_a_trial = ["t", "s", *scores, "success"]
     own_metrics = [metric.name for metric in cell.problem.metrics]
-    return pd.DataFrame(columns=[*cell.row, *cell.settings, *of_a_trial, *own_metrics])
+    last = [warned_column(cells), *option_columns(cells, [])]
+    return pd.DataFrame(columns=[*cell.row, *cell.settings, *of_a_trial, *own_metrics, *last])

@@ -1,11 +1,14 @@
-"""What a reader must know before trusting a figure: unsettled cells, and trials that failed."""
+"""What a reader must know before trusting a figure: unsettled cells, warnings and failed trials."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from pursuitlab.analysis.definitions import NO_ERROR, SRNR, Metric, metric_named
+from pursuitlab.analysis.metrics import end_of
+from pursuitlab.analysis.warned import cell_warnings, warned_column
 from pursuitlab.figures.axes import Names, problem_axes, where
 from pursuitlab.figures.requested import View
 from pursuitlab.figures.series import Results
@@ -13,14 +16,70 @@ from pursuitlab.figures.text import joined
 from pursuitlab.report.numbers import MARKS, figure_of
 from pursuitlab.report.tables import Table
 from pursuitlab.study.cell import Cell
+from pursuitlab.trials.warned import kind_of
 
 MOST_CELLS, MOST_TRIALS = 100, 36  # that a report lists; the CSV files have them all
+MOST_KINDS, MOST_METHODS = 12, 5  # of warning that it quotes, and methods that one sentence names
+
+
+def tol_is_capped(cells: Iterable[Cell]) -> Iterator[str]:
+    """A sentence for each experiment in which the true K may stop a pursuit before its `tol`."""
+    capped: dict[str, dict[str, None]] = defaultdict(dict)
+    for cell in cells:
+        if cell.method.stops_at_true_K:
+            capped[cell.experiment][cell.method.label or cell.method.title] = None
+    for experiment, names in capped.items():
+        yield (
+            f"{experiment}: with `tol`, the true K still caps the atoms of "
+            f"{_first_few(list(names))}, so a trial may stop before its residual is that small. "
+            "`K: none` lifts the cap"
+        )
+
+
+def solver_warnings(cells: Iterable[Cell]) -> Iterator[str]:
+    """A sentence for each kind of warning that the methods gave, the most frequent first."""
+    examples: dict[str, str] = {}
+    trials: dict[str, Counter[str]] = defaultdict(Counter)  # by kind, and then by method
+    unrecorded = []
+    for cell in cells:
+        found = cell_warnings(cell, end_of(cell).matrices)
+        for message, rows in found.kinds:
+            examples.setdefault(kind_of(message), message)
+            trials[kind_of(message)][str(cell.method)] += len(rows)
+        if found.unrecorded.any():
+            unrecorded.append(int(found.unrecorded.sum()))
+
+    kinds = sorted(trials, key=lambda kind: -trials[kind].total())
+    for kind in kinds[:MOST_KINDS]:
+        methods = [f"{_count(n, 'trial')} of {name}" for name, n in trials[kind].most_common()]
+        yield f"{_first_few(methods)} had a warning like this: “{examples[kind].rstrip('.')}”"
+    if len(kinds) > MOST_KINDS:
+        yield f"{_count(len(kinds) - MOST_KINDS, 'rarer kind')} of warning had no room here"
+    if unrecorded:
+        yield (
+            f"Warnings were not recorded for {_count(sum(unrecorded), 'trial')} in "
+            f"{_count(len(unrecorded), 'cell')}, which an earlier release stored, so the summary "
+            "has no count there. `--forcerun trials` computes the study's trials again"
+        )
+
+
+def _first_few(names: Sequence[str]) -> str:
+    """They are parted by semicolons, since a method's name may have commas."""
+    shown = list(names[:MOST_METHODS])
+    if len(names) > MOST_METHODS:
+        shown.append(_count(len(names) - MOST_METHODS, "more method"))
+    return " and ".join(filter(None, ["; ".join(shown[:-1]), shown[-1]]))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def unsettled_cells(views: Iterable[View], results: Results) -> list[Table]:
-    """The cells that met their cap, and those that saw no error, each with the bound it has."""
+    """The cells that met their cap or saw no error, each with its bound; and those warned about."""
     capped, faultless = [], []
-    for cell, names in _named(views):
+    named = list(_named(views))
+    for cell, names in named:
         row = results[cell]
         start = [*names, f"{row['trials']:,}"]
         asked = _asked(cell)
@@ -35,8 +94,26 @@ def unsettled_cells(views: Iterable[View], results: Results) -> list[Table]:
     tables = [
         _table(capped, "met the cap on trials", ["Asked", "Reached"]),
         _table(faultless, "saw no error", ["SRNR (dB)", "Failure rate at most"]),
+        _warned_cells(named, results),
     ]
     return [table for table in tables if table.rows]
+
+
+def _warned_cells(named: Sequence[tuple[Cell, list[str]]], results: Results) -> Table:
+    column = warned_column(cell for cell, _ in named)
+    found = []
+    for cell, names in named:
+        row = results[cell]
+        warned = row.get(column)
+        if pd.notna(warned) and warned:
+            found.append((warned / row["trials"], [*names, f"{row['trials']:,}", f"{warned:,.0f}"]))
+    found.sort(key=lambda entry: -entry[0])
+    note = "The largest shares come first, and the messages are under Warnings."
+    if len(found) > MOST_CELLS:
+        note += f" These are the first {MOST_CELLS}; summary.csv has them all."
+    title = f"{_count(len(found), 'cell')} had trials with a warning"
+    rows = [row for _, row in found[:MOST_CELLS]]
+    return Table(title, ["Algorithm", "Problem", "Trials", "Warned"], rows, note)
 
 
 def _asked(cell: Cell) -> dict[Metric, float]:
@@ -54,7 +131,7 @@ def _named(views: Iterable[View]) -> Iterator[tuple[Cell, list[str]]]:
 
 
 def _table(rows: list[list[str]], what: str, columns: list[str]) -> Table:
-    title = f"{len(rows):,} cell{'s' * (len(rows) != 1)} {what}"
+    title = f"{_count(len(rows), 'cell')} {what}"
     note = "Intervals and bounds are at 95%."
     if any("†" in row[-1] for row in rows):
         note += f" {MARKS['†']}"

@@ -5,11 +5,13 @@ Most are small functions that return a message or None, which the algorithm pass
 in `AUTO_CHECKS` are run on each choice of K.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pursuitlab.errors import DoubtfulAnswerWarning
 from pursuitlab.solvers.arrays import Floats, Ints
 from pursuitlab.solvers.matrix import Matrix, estimated_squared_norms
 
@@ -29,6 +31,35 @@ def which_signals(failed: Ints, count: int) -> str:
     return f" (for {len(failed):,} of the {count:,} signals, in y's columns {columns})"
 
 
+def merged(warnings: Iterable[Warning]) -> list[Warning]:
+    """One warning for each message, about all the signals that got it."""
+    alike: dict[str, list[Warning]] = {}
+    for warning in warnings:
+        alike.setdefault(str(warning), []).append(warning)
+    found = []
+    for group in alike.values():
+        warning = copy(group[0])
+        if isinstance(warning, DoubtfulAnswerWarning):
+            parts: list[Any] = [getattr(other, "signals", None) for other in group]
+            warning.signals = None if None in parts else tuple(sorted(set().union(*parts)))
+        found.append(warning)
+    return found
+
+
+def only_about(signals: Ints, warnings: Iterable[Warning]) -> list[Warning]:
+    """The warnings that concern some columns of y, each narrowed to those."""
+    wanted = set(signals.tolist())
+    found = []
+    for warning in map(copy, warnings):
+        about = getattr(warning, "signals", None)
+        kept = wanted if about is None else wanted.intersection(about)
+        if isinstance(warning, DoubtfulAnswerWarning):
+            warning.signals = tuple(sorted(kept))
+        if kept:
+            found.append(warning)
+    return found
+
+
 # ---- K = "auto" ----
 
 
@@ -40,6 +71,9 @@ class Model(NamedTuple):
     rss: Floats
     largest_weights: Floats  # of any atom's ‖aⱼ‖²|xⱼ|²
 
+    def of(self, problem: int) -> "Model":
+        return Model._make([values[problem : problem + 1] for values in self])
+
 
 class Choice(NamedTuple):
     """A choice of K, and the evidence that it rests on."""
@@ -47,12 +81,29 @@ class Choice(NamedTuple):
     A: Matrix
     has_groups: bool
     exact_rss: float
-    distinct_rows: int  # of [A y], in the problem with the fewest
+    distinct_rows: Ints  # of each problem's [A y]
     nonzero_rows: int
-    sample_size: int  # the least that the choice assumed
+    sample_size: Ints  # that the choice assumed for each problem
     most_kept: Ints  # for each problem, the largest K that the search may try
     model: Model
     baseline: Model | None  # plain OMP's, unless that is the algorithm
+
+    def of(self, problem: int) -> "Choice":
+        return self._replace(
+            distinct_rows=self.distinct_rows[problem : problem + 1],
+            sample_size=self.sample_size[problem : problem + 1],
+            most_kept=self.most_kept[problem : problem + 1],
+            model=self.model.of(problem),
+            baseline=self.baseline.of(problem) if self.baseline else None,
+        )
+
+
+def failing(check: Callable[[Choice], str | None], choice: Choice) -> Ints:
+    """The problems that fail a check by themselves."""
+    if not check(choice):
+        return np.zeros(0, np.int64)
+    problems = range(len(choice.most_kept))
+    return np.flatnonzero([bool(check(choice.of(problem))) for problem in problems])
 
 
 def too_few_distinct_rows(distinct: int, rows: int) -> str | None:
@@ -66,18 +117,19 @@ def too_few_distinct_rows(distinct: int, rows: int) -> str | None:
 
 
 def rows_repeat(choice: Choice) -> str | None:
-    return too_few_distinct_rows(choice.distinct_rows, choice.nonzero_rows)
+    return too_few_distinct_rows(int(np.min(choice.distinct_rows)), choice.nonzero_rows)
 
 
 def few_rows_dominate(choice: Choice) -> str | None:
     is_noisy = choice.model.rss > choice.exact_rss
-    atoms = (choice.model.sizes * is_noisy).max()
+    sizes = choice.model.sizes * is_noisy
+    atoms = sizes.max()
     if atoms < MANY_ATOMS:
         return None
     # Kish's effective number of rows, corrected for the variance of the estimated weights.
     weights = estimated_squared_norms(choice.A.apply, choice.A.shape[1], PROBES)
     rows = (1 + 2 / PROBES) * weights.sum() ** 2 / (weights @ weights)
-    if rows >= min(3 * atoms, choice.sample_size / 2):
+    if rows >= np.minimum(3 * sizes, choice.sample_size / 2)[sizes >= MANY_ATOMS].max():
         return None
     return (
         f"about {rows:.0f} rows of A outweigh the rest, and {atoms} atoms are kept. If the "

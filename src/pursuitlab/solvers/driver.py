@@ -149,8 +149,10 @@ class Run:
             residual = self.residual_norms[failed].max()
             message = soundness.CHECKS[place].message.format(tol=tol, residual=residual)
             if len(self.norms) > 1:
-                message += diagnostics.which_signals(failed, len(self.norms))
-            self.warnings.append(DoubtfulAnswerWarning(message))
+                ending = diagnostics.which_signals(failed, len(self.norms))
+                self.warnings.append(DoubtfulAnswerWarning(message, failed, ending))
+            else:
+                self.warnings.append(DoubtfulAnswerWarning(message))
 
     def _in_batches(
         self, A: Matrix, problems: Ints, solver: Solver, cost: Cost, fills: bool
@@ -188,6 +190,7 @@ class Run:
 
         with twins.always() if len(self.norms) > 1 else nullcontext():
             share(solve_batch, range(0, S, batch_size), threads)
+        self.warnings = diagnostics.merged(self.warnings)
         for signals, probability in probabilities:
             if self.probability is None:
                 self.probability = np.zeros(self.x.shape)
@@ -275,11 +278,12 @@ def _or_exact_nonnegative(solver: Solver, request: soundness.Request, batch: Bat
     exact = exact_supports(batch, np.where(is_close_enough, used - 1, most_atoms))
 
     if len(exact) < len(batch):
-        batch.warnings += tried.warnings
+        others = np.delete(batch.signals, list(exact))
+        batch.warnings += diagnostics.only_about(others, tried.warnings)
     if not exact:
         return Solutions(supports, X)
     if request.K != AUTO:
-        batch.warn(diagnostics.NNLS_REPLACES_ANSWER)
+        batch.take(np.array(sorted(exact))).warn(diagnostics.NNLS_REPLACES_ANSWER)
     rows = [exact.get(n, support[support >= 0]) for n, support in enumerate(supports)]
     return Solutions(padded_supports(rows, supports.shape[1]))
 

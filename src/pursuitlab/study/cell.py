@@ -14,6 +14,7 @@ from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 ORACLE = "oracle"
 KNOWN = "known"  # as an option's value: what is true of the trial, such as its noise level
 TUNED = "tuned"  # in place of an option's value, until it has been chosen
+NO_K = "none"  # as a method's K: it is told none, and gets None
 ITERATION = "iteration"  # the option that picks one of a generator's estimates
 BUILT_IN = (*ALGORITHMS, ORACLE)
 # The options that follow the noise when they are `known`, in users' functions too.
@@ -116,6 +117,12 @@ class Method:
         L, told = self.options.get("L"), self.options.get("K", K)
         return not self.function and is_number(L) and is_number(told) and told < L
 
+    @property
+    def stops_at_true_K(self) -> bool:
+        """Whether it has a `tol`, and may reach the true K, which is its cap, before that."""
+        has_tol = any(method.options.get("tol") is not None for method in self.variants)
+        return has_tol and not self.function and "K" not in self.options
+
     def on(self, problem: Problem) -> dict[str, Any]:
         """Its resolved options there."""
         return self.resolved(self.true_K(problem))
@@ -126,12 +133,17 @@ class Method:
             return self.candidates[0].resolved(K, cap) | dict.fromkeys(self.tuned, TUNED)
         given = dict(self.options)
         told = given.pop("K", K)
+        told = None if told == NO_K else told
         wrong = {} if told == K else {"K": told}
         if self.function:
             return given | wrong
         if self.name == ORACLE:
             if given:
                 raise ValueError(f"oracle has no option {next(iter(given))!r}: it takes only K")
+            if told is None:
+                raise ValueError(
+                    "oracle needs K: leave out `K: none`, and it fits the true support"
+                )
             return wrong
         if cap and self.is_capped(K):
             given["L"] = told

@@ -27,7 +27,7 @@ from pursuitlab.problems.problem import OwnMetric
 from pursuitlab.problems.source import File, Source
 from pursuitlab.solvers.options import AUTO
 from pursuitlab.study import values
-from pursuitlab.study.cell import BUILT_IN, TUNED, Method
+from pursuitlab.study.cell import BUILT_IN, NO_K, TUNED, Method
 from pursuitlab.study.sections import axis, beside_study, with_files
 
 # No function may have these names. Those of later algorithms stay free, as a study may use them.
@@ -236,7 +236,12 @@ CONDUCT: dict[str, Callable[[Any], Any]] = {
 
 
 class AlgorithmEntry(Entry):
-    """An algorithm, with its options, `K`, `label`, `on_error` and `timeout`."""
+    """An algorithm, with its options, `K`, `label`, `on_error` and `timeout`.
+
+    `K` is what it is told in place of the true K: a number, `auto`, or `none` for no K at all, so
+    that `tol` alone stops it. An option with several values gets a column in the summary, and the
+    column `warned` counts the trials in which the algorithm gave a warning.
+    """
 
     name: str
     """A built-in algorithm, or `oracle` for least squares on the true support. With a `function`,
@@ -310,12 +315,16 @@ class AlgorithmEntry(Entry):
 
 
 def _told(value: Any) -> int | str:
-    if str(value).strip().lower() == AUTO:
+    word = str(value).strip().lower()
+    if word == AUTO:
         return AUTO
+    if word in (NO_K, "null"):  # Python's None too
+        return NO_K
     try:
         return values.count(value)
     except ValueError:
-        raise ValueError(f"expected a whole number of at least 1, or auto; not {value!r}") from None
+        expected = "a whole number of at least 1, or auto, or none"
+        raise ValueError(f"expected {expected}; not {value!r}") from None
 
 
 def _word_or_number(value: Any) -> Any:

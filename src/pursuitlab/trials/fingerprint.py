@@ -29,7 +29,7 @@ from pursuitlab.problems.source import File, Source, files_in
 from pursuitlab.problems.watch import WATCH
 from pursuitlab.solvers.options import AUTO
 from pursuitlab.solvers.registry import ALGORITHMS, AUTO_REVISION, STRUCTURE_REVISION
-from pursuitlab.study.cell import Method, suits_json
+from pursuitlab.study.cell import NO_K, Method, suits_json
 from pursuitlab.trials import editions, own_methods, scoring
 
 PACKAGE = Path(__file__).parents[1]
@@ -103,6 +103,8 @@ def recipe(problem: Problem, method: Method) -> dict[str, Any]:
         code += f", auto {AUTO_REVISION}" * (options.get("K") == AUTO)
         if options.get("nonnegative") or (options.get("groups") and options.get("K") == AUTO):
             code += f", structure {STRUCTURE_REVISION}"
+        if method.options.get("K") == NO_K:
+            options["K"] = NO_K
         # An option that a later release adds is None unless it is given, and renames nothing.
         options = {
             key: file_digest(value.path) if isinstance(value, File) else value

@@ -9,7 +9,8 @@ import numpy as np
 from pursuitlab.trials.fingerprint import check_depends
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.span import Span
-from pursuitlab.trials.storage import CHUNK, Columns, read_shard, write_shard
+from pursuitlab.trials.storage import CHUNK, Columns, read_shard, warnings_of, write_shard
+from pursuitlab.trials.warned import Warned, by_kind
 
 SAVE_SECONDS = 15  # about the most work that a kill can lose
 REPORT_SECONDS = 1
@@ -21,6 +22,7 @@ class Rows(NamedTuple):
     span: Span
     columns: Columns
     faults: Sequence[str] = ()  # of the trials that failed
+    warnings: Sequence[Warned] | None = ()  # None if they were not recorded
 
 
 class Ledger:
@@ -46,10 +48,14 @@ class Ledger:
                 gaps, (_, columns) = store.find(shard.span & span)[1], read_shard(store, shard)
                 longest = np.maximum(columns["seconds"], columns.get("setup_seconds", 0))
                 good = (columns["failed"] == 0) & (longest <= (store.method.timeout or np.inf))
+                stored = warnings_of(shard)
+                warned = [(message, set(rows)) for message, rows in stored or ()]
                 for n in np.flatnonzero(good):
                     t, s = int(columns["matrix"][n]), int(columns["signal"][n])
                     if any((gap & (trial := Span(t, t + 1, s, s + 1))).trials for gap in gaps):
-                        self.add(store, Rows(trial, {k: v[n : n + 1] for k, v in columns.items()}))
+                        row = {name: values[n : n + 1] for name, values in columns.items()}
+                        found = [Warned(message, [0]) for message, rows in warned if n in rows]
+                        self.add(store, Rows(trial, row, (), None if stored is None else found))
                 self.save()
 
     def drop_failures(self) -> None:
@@ -77,10 +83,24 @@ class Ledger:
                     name: np.concatenate([part.columns[name] for part in parts])
                     for name in parts[0].columns
                 }
-                write_shard(store, span, columns, [f for part in parts for f in part.faults])
+                faults = [fault for part in parts for fault in part.faults]
+                write_shard(store, span, columns, faults, _warnings_of(parts))
             del self._waiting[key]
         self._report(self._done, self._total)
         self._saved = time.monotonic()
+
+
+def _warnings_of(parts: Sequence[Rows]) -> list[Warned] | None:
+    """With their rows counted through all the parts."""
+    found = []
+    offset = 0
+    for part in parts:
+        if part.warnings is None:
+            return None
+        for message, rows in part.warnings:
+            found.append(Warned(message, [offset + row for row in rows]))
+        offset += part.span.trials
+    return by_kind(found)
 
 
 Run = tuple[Span, list[Rows]]

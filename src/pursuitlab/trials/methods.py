@@ -1,11 +1,11 @@
 """One method on one block of signals: its estimates."""
 
-import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pursuitlab.errors import DoubtfulAnswerWarning, UserError
+from pursuitlab.errors import UserError
 from pursuitlab.problems.block import Block, by_signal, by_snapshot, largest
 from pursuitlab.problems.functions import Fault, faults
 from pursuitlab.problems.matrices import Matrix
@@ -13,10 +13,11 @@ from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers import twins
 from pursuitlab.solvers.arrays import padded_supports
 from pursuitlab.solvers.options import AUTO
-from pursuitlab.solvers.recovery import fit_supports, recover
-from pursuitlab.study.cell import ORACLE, Method
+from pursuitlab.solvers.recovery import Recovery, fit_supports, recover
+from pursuitlab.study.cell import NO_K, ORACLE, Method
 from pursuitlab.trials.given import given, is_joint
 from pursuitlab.trials.own_methods import steps
+from pursuitlab.trials.warned import Warned, listening, of_our_solver
 
 
 class Estimates(NamedTuple):
@@ -26,6 +27,7 @@ class Estimates(NamedTuple):
     residuals: np.ndarray | None = None  # one for each row of `supports`
     setup_seconds: float = 0.0  # the processor time that our solvers spent on A
     seconds: float = 0.0  # inside a user's method
+    warnings: Sequence[Warned] = ()  # with rows of the block
 
 
 class TrialError(UserError):
@@ -58,8 +60,7 @@ def solve(
         return _oracle(problem, method, A, block)
     K, options = given(problem, method, A, block)
     try:
-        # A study measures how good the answers are, and need not be told.
-        with faults(), warnings.catch_warnings(action="ignore", category=DoubtfulAnswerWarning):
+        with faults():
             estimates = _recover(A, block.y, K, method, options)
     except Fault as fault:
         for n in range(len(block.y)) if len(block.y) > 1 else ():  # find the trial
@@ -75,11 +76,13 @@ def by_amplitude(problem: Problem, method: Method, block: Block, x: np.ndarray) 
     if block.x is None:
         return Estimates(x, None)
     K = method.on(problem).get("K")
-    if K is None:  # a signal may have more than K by chance
+    if method.options.get("K") in (AUTO, NO_K):
+        atoms = np.full(len(x), problem.N)
+    elif K is None:  # a signal may have more than K by chance
         atoms = np.maximum(problem.atoms, (block.supports >= 0).sum(axis=1))
     else:
         size = method.group if problem.group > 1 or not method.function else 1
-        atoms = np.full(len(x), problem.N if K == AUTO else K * size)
+        atoms = np.full(len(x), K * size)
     rows = x if is_joint(method) else by_snapshot(x)
     return Estimates(x, largest(rows, atoms.repeat(len(rows) // len(x))))
 
@@ -91,17 +94,28 @@ def nothing(problem: Problem, block: Block) -> Estimates:
 
 
 def _recover(A: Matrix, y: np.ndarray, K: Any, method: Method, options: Any) -> Estimates:
+    warnings: list[Warned] = []
+    snapshots = y.shape[2] if y.ndim == 3 else 1
+
+    def recover_trials(columns: np.ndarray, trials: Sequence[int]) -> Recovery:
+        with listening(to_our_solver=True) as caught:
+            recovery = recover(A, columns, K, method.name, **options)
+        if caught:
+            warnings.extend(of_our_solver(caught, np.repeat(trials, snapshots).tolist()))
+        return recovery
+
     if not is_joint(method):
-        r = recover(A, by_snapshot(y).T, K, method.name, **options)
-        return Estimates(
-            by_signal(r.x.T, y), padded_supports(r.support), r.residual_norm, r.setup_seconds
-        )
-    each = [recover(A, own.reshape(len(own), -1), K, method.name, **options) for own in y]
+        r = recover_trials(by_snapshot(y).T, range(len(y)))
+        x = by_signal(r.x.T, y)
+        supports = padded_supports(r.support)
+        return Estimates(x, supports, r.residual_norm, r.setup_seconds, warnings=warnings)
+    each = [recover_trials(trial.reshape(len(trial), -1), [n]) for n, trial in enumerate(y)]
     return Estimates(
         np.array([r.x.reshape(-1, *y.shape[2:]) for r in each]),
         padded_supports([r.support for r in each]),
         np.array([r.residual_norm for r in each]),
         sum(r.setup_seconds for r in each),
+        warnings=warnings,
     )
 
 

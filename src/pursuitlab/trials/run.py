@@ -101,5 +101,6 @@ def in_batches(gaps: Sequence[Gap], ledger: Ledger) -> None:
                 seconds = np.full(last - first, (time.perf_counter() - started) / (last - first))
                 columns = scores(problem, store.method, A, block, estimates, t, first)
                 columns |= {"seconds": seconds, "failed": np.zeros(last - first, bool)}
-                ledger.add(store, Rows(Span(t, t + 1, first, last), columns))
+                span = Span(t, t + 1, first, last)
+                ledger.add(store, Rows(span, columns, warnings=estimates.warnings))
                 ledger.save_if_due()

@@ -17,6 +17,7 @@ from pursuitlab.trials.fingerprint import digest
 from pursuitlab.trials.machine import computer
 from pursuitlab.trials.shard import Shard, Store
 from pursuitlab.trials.span import Span
+from pursuitlab.trials.warned import Warned
 
 FORMAT = 3  # one with just the columns below is still written as format 2
 COLUMNS = {
@@ -41,9 +42,13 @@ Columns = dict[str, np.ndarray]
 
 
 def write_shard(
-    store: Store, span: Span, columns: Mapping[str, np.ndarray], faults: Sequence[str] = ()
+    store: Store,
+    span: Span,
+    columns: Mapping[str, np.ndarray],
+    faults: Sequence[str] = (),
+    warnings: Sequence[Warned] | None = (),
 ) -> None:
-    """`faults` says what went wrong in each trial that failed."""
+    """`faults` says what went wrong in each trial that failed. `warnings` is None if unknown."""
     # Through buffers, because pa.array and to_numpy import pandas, which costs a job half a second.
     numbered = dict(zip(COLUMNS, span.numbers(), strict=False)) | dict(columns)
     names = [name for name in COLUMNS | numbered if name in numbered]
@@ -55,6 +60,8 @@ def write_shard(
     record: dict[str, Any] = {"format": 2, "cell": store.identity | {"span": span._asdict()}}
     record |= {} if names == _COLUMNS_OF[2] else {"format": FORMAT, "columns": names}
     record |= {"numpy": np.__version__, "computer": computer(), "faults": list(faults)}
+    if warnings is not None:
+        record["warnings"] = [warned._asdict() for warned in warnings]
     table, sink = pa.Table.from_arrays(arrays, names), pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink, table.schema, use_dictionary=_REPETITIVE, store_schema=False
@@ -129,10 +136,19 @@ def read_shard(store: Store, shard: Shard) -> tuple[dict[str, Any], Columns]:
 
 def computer_of(shard: Shard) -> dict[str, str]:
     """What computed a shard that has been read before."""
-    made: dict[str, str] = json.loads(pq.read_metadata(shard.path).metadata[b"pursuitlab"])[
-        "computer"
-    ]
+    made: dict[str, str] = _record_of(shard)["computer"]
     return made
+
+
+def warnings_of(shard: Shard) -> list[Warned] | None:
+    """Those of a shard that has been read before. None if the release that wrote it kept none."""
+    stored = _record_of(shard).get("warnings")
+    return None if stored is None else [Warned(**warned) for warned in stored]
+
+
+def _record_of(shard: Shard) -> Any:
+    """From the footer alone, which is quick."""
+    return json.loads(pq.read_metadata(shard.path).metadata[b"pursuitlab"])
 
 
 def read_trials(store: Store, span: Span) -> Iterator[Columns]:

@@ -29,6 +29,7 @@ from pursuitlab.trials.run import warm_up
 from pursuitlab.trials.scoring import scores
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.span import Span
+from pursuitlab.trials.warned import listening, of_a_function
 
 LONGEST_FAULT = 200  # characters that are kept
 
@@ -137,7 +138,7 @@ def _compute(lot: Lot, tell: Tell) -> None:
             columns = scores(problem, method, A, one, estimates, t, s)
             columns |= {name: np.array([value]) for name, value in how.items()}
             faults = [] if answer else [" ".join(str(fault).split())[:LONGEST_FAULT]]
-            rows.append(Rows(Span(t, t + 1, s, s + 1), columns, faults))
+            rows.append(Rows(Span(t, t + 1, s, s + 1), columns, faults, estimates.warnings))
         tell(rows)
     return None
 
@@ -158,8 +159,7 @@ def _timed(
     name, started = method.function or method.name, time.perf_counter()
     tell(Calling(first=(is_first := name not in _called)))
     if method.function:
-        run, fault = steps(problem, methods, A, one, trial, tell if methods[1:] else bool)
-        found = [(by_amplitude(problem, method, one, x[None]), seconds) for x, seconds in run]
+        found, fault = _call_function(problem, methods, A, one, trial, tell)
     else:
         try:
             found = [(solve(problem, method, A, one, *trial), time.perf_counter() - started)]
@@ -171,4 +171,25 @@ def _timed(
         tell(Returned(seconds := time.perf_counter() - started))
         if seconds > (method.timeout or np.inf):  # see whether it is in time without the grace
             return _timed(problem, methods, A, one, trial, tell)
+    return found, fault
+
+
+def _call_function(
+    problem: Problem, methods: list[Method], A: Matrix, one: Block, trial: Any, tell: Tell
+) -> Answers:
+    """A generator's warning concerns only the estimates that come after it."""
+    first_concerned: list[int] = []  # for each warning, the first of those estimates
+
+    def reached(estimates: int) -> None:
+        first_concerned.extend([estimates - 1] * (len(caught) - len(first_concerned)))
+        if methods[1:]:
+            tell(estimates)
+
+    with listening(to_our_solver=False) as caught:
+        run, fault = steps(problem, methods, A, one, trial, reached)
+    found = []
+    for n, (x, seconds) in enumerate(run):
+        earlier = [w for w, first in zip(caught, first_concerned, strict=False) if first <= n]
+        estimates = by_amplitude(problem, methods[0], one, x[None])
+        found.append((estimates._replace(warnings=of_a_function(earlier)), seconds))
     return found, fault

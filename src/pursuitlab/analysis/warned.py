@@ -1,0 +1,68 @@
+"""Which of a cell's trials got a warning from its method."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pursuitlab.analysis.metrics import settled
+from pursuitlab.study.cell import Cell
+from pursuitlab.trials.shard import Store
+from pursuitlab.trials.span import Span
+from pursuitlab.trials.storage import warnings_of
+from pursuitlab.trials.warned import Warned, by_kind
+
+WARNED = "warned"
+
+
+class Warnings(NamedTuple):
+    """Those of a span of trials."""
+
+    kinds: list[Warned]  # with rows of the span
+    unrecorded: np.ndarray  # (trials,): whether it was stored by a release that kept no warnings
+
+    @property
+    def flags(self) -> np.ndarray:
+        """For each trial, whether it is known to have had any."""
+        flags = np.zeros(len(self.unrecorded), bool)
+        for kind in self.kinds:
+            flags[kind.rows] = True
+        return flags
+
+    @property
+    def total(self) -> int | None:
+        """The trials that had any. None unless that is known of them all."""
+        return None if self.unrecorded.any() else int(self.flags.sum())
+
+
+def warnings_in(store: Store, span: Span) -> Warnings:
+    """The warnings of stored trials."""
+    found = []
+    unrecorded = np.zeros(span.shape, bool)
+    for shard, piece in store.find(span)[0]:
+        stored = warnings_of(shard)
+        if stored is None:
+            unrecorded[piece.within(span)] = True
+        for message, rows in stored or ():
+            t, s = np.unravel_index(rows, shard.span.shape)
+            t = t + shard.span.start
+            s = s + shard.span.first
+            is_inside = (
+                (piece.start <= t) & (t < piece.stop) & (piece.first <= s) & (s < piece.last)
+            )
+            rows_in_span = (t - span.start) * span.shape[1] + s - span.first
+            if is_inside.any():
+                found.append(Warned(message, rows_in_span[is_inside].tolist()))
+    return Warnings(by_kind(found), unrecorded.ravel())
+
+
+def cell_warnings(cell: Cell, matrices: int) -> Warnings:
+    """Those of a cell's trials on its first matrices."""
+    store = Store(cell.problem, settled(cell).method)
+    return warnings_in(store, Span(0, matrices, 0, cell.signals))
+
+
+def warned_column(cells: Iterable[Cell]) -> str:
+    """The name of the count. A user's metric is older than it, and keeps that name."""
+    is_taken = any(metric.name == WARNED for cell in cells for metric in cell.problem.metrics)
+    return f"trials.{WARNED}" if is_taken else WARNED
