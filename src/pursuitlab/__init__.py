@@ -110,7 +110,9 @@ def load_trials(
     pandas.DataFrame
         A row for each trial of each method. It has the method's `label`, the axes, the trial's
         matrix `t` and signal `s`, and its `seconds`. `energy` is ‖x‖², `error` is ‖x - x̂‖², and
-        `found` counts the true atoms found. Each of your own metrics has a column too.
+        `found` counts the true atoms found. `warned` says whether the method gave a warning, and
+        is NA where that was not recorded. Each swept option and each of your own metrics has a
+        column too.
 
     Raises
     ------

@@ -50,7 +50,13 @@ def _summary(cells: Sequence[Cell], results: Results) -> Any:
     """Their rows, with their times, and a column for each option whose name is free."""
     import pandas as pd
 
+    from pursuitlab.analysis.swept import option_column
+
     rows = [dict(row) for row in map(results.on(cells).__getitem__, cells)]
     options = [json.loads(row["options"]).items() for row in rows]
     pairs = zip(rows, options, strict=True)
-    return pd.DataFrame([row | {k: v for k, v in own if k not in row} for row, own in pairs])
+    # A swept option has a column already, but there a list is text.
+    free = {k for own in options for k, _ in own if option_column(k, cells[:1]) == k}
+    return pd.DataFrame(
+        [row | {k: v for k, v in own if k in free or k not in row} for row, own in pairs]
+    )

@@ -5,6 +5,7 @@ import sys
 from pursuitlab.analysis.summary import write_csv
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.render import make_tables, read_results
+from pursuitlab.report.caveats import solver_warnings, tol_is_capped
 from pursuitlab.report.numbers import running_times
 from pursuitlab.report.page import Contents, write_report
 from pursuitlab.report.tuning import choices, edge_warnings
@@ -22,6 +23,7 @@ def report(outputs: Outputs) -> None:
         shown.append(running_times(outputs.read("timings")))
     shown += choices(outputs.views.values())
     doubts = [*warnings(outputs.cells), *edge_warnings(outputs.views.values())]
+    doubts += [*tol_is_capped(outputs.cells), *solver_warnings(outputs.cells)]
     for doubt in doubts:
         print(f"Warning: {doubt}", file=sys.stderr)
     contents = Contents(

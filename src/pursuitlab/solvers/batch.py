@@ -90,7 +90,15 @@ class Batch:
 
     def problem(self, n: int) -> Problem:
         rows = self.rows(n)
-        return Problem(self.A, self.y[rows], self.c[rows], self.structure, self.gram, self.warnings)
+        return Problem(
+            self.A,
+            self.y[rows],
+            self.c[rows],
+            self.structure,
+            self.gram,
+            self.warnings,
+            self.signals[rows],
+        )
 
     def take(self, problems: Ints) -> "Batch":
         """Some of its problems, given by rising indices."""
@@ -123,10 +131,12 @@ class Batch:
         """y - Ax, of shape (S, M), for each row of X (S, N)."""
         return self.y - self.A.apply_sparse(X)
 
-    def warn(self, message: str | None, kind: type[Warning] = DoubtfulAnswerWarning) -> None:
-        """As `Problem.warn`."""
-        if message:
-            self.warnings.append(kind(message))
+    def warn(
+        self, message: str | None, kind: type[DoubtfulAnswerWarning] = DoubtfulAnswerWarning
+    ) -> None:
+        """As `Problem.warn`, about all its problems. For just some, `take` them first."""
+        if message and len(self):
+            self.warnings.append(kind(message, self.signals))
 
 
 def gram_at_hand(batch: Batch, *_: Any, **__: Any) -> bool:

@@ -64,6 +64,8 @@ class Problem:
         G = AᴴA, which all problems on this A share.
     warnings : list of Warning
         `recover` raises them, at the user's line.
+    signals : ndarray of shape (T,), optional
+        Which columns of the user's y it has, so that a warning can name them.
     """
 
     A: Matrix
@@ -72,6 +74,7 @@ class Problem:
     structure: Structure
     gram: GramCache
     warnings: list[Warning]
+    signals: Ints | None = None
 
     @property
     def zero(self) -> Fit:
@@ -158,10 +161,12 @@ class Problem:
         x[:, atoms] = fit.x[:, atoms]
         return self._described(support, x, self.y - B.apply(x[:, atoms]))
 
-    def warn(self, message: str | None, kind: type[Warning] = DoubtfulAnswerWarning) -> None:
+    def warn(
+        self, message: str | None, kind: type[DoubtfulAnswerWarning] = DoubtfulAnswerWarning
+    ) -> None:
         """Tell the user that the answer may be wrong, if there is a message."""
         if message:
-            self.warnings.append(kind(message))
+            self.warnings.append(kind(message, self.signals))
 
     def _columns(self, support: Ints) -> tuple[Ints, Matrix]:
         atoms = self.structure.atoms(support)

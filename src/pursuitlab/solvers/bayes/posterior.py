@@ -92,7 +92,9 @@ def bayes(batch: Batch, K: int | None, estimate: str) -> Solutions:
     batch = replace(batch, y=pruner.y)
     if not K:
         rows = int(pruner.nonzero_rows.sum())
-        batch.warn(diagnostics.too_few_distinct_rows(int(pruner.M.min()), rows))
+        for M in np.unique(pruner.M).tolist():
+            alike = batch.take(np.flatnonzero(pruner.M == M))
+            alike.warn(diagnostics.too_few_distinct_rows(M, rows))
     pruner.M = np.minimum(pruner.M, numerical_rank(batch))
 
     greedy = _best_pursuit(batch, pruner, K)

@@ -98,7 +98,8 @@ def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
         mean[is_exact] = fits.x[is_exact]
         probability[is_exact] = fits.x[is_exact] != 0
         converged[is_exact] = True
-    batch.warn(diagnostics.vamp_not_converged(bool(converged.all())))
+    unsettled = batch.take(np.flatnonzero(~converged))
+    unsettled.warn(diagnostics.vamp_not_converged(bool(converged.all())))
 
     is_doubtful = ~_trusted_means(batch, posteriors, atom_bands) & ~is_exact
     if estimate == "fit":
@@ -107,7 +108,7 @@ def vamp(batch: Batch, K: int | None, estimate: str, bands: Any) -> Solutions:
         better = better_estimate(A, batch.y[[s]], mean[[s]], sample_sizes[s])
         if better is not None:
             mean[s] = better[0]
-            batch.warn(diagnostics.vamp_worse_than_linear(estimate))
+            batch.take(np.array([s])).warn(diagnostics.vamp_worse_than_linear(estimate))
     return Solutions(supports, mean if estimate == "mean" else None, probability)
 
 

@@ -48,7 +48,7 @@ def choose_k(batch: Batch, solve: Solver, attempts: Attempts, is_omp: bool = Fal
     """
     # The warnings of the attempts are held back: they matter only if the final answer is poor.
     pruner = Pruner(replace(batch, warnings=[]))
-    distinct_rows = int(pruner.M.min())
+    distinct_rows = pruner.M.copy()
     search = partial(_search_over_k, pruner, solve, attempts)
     best = search()
     if best.sizes.max() >= MANY_ATOMS:
@@ -61,15 +61,15 @@ def choose_k(batch: Batch, solve: Solver, attempts: Attempts, is_omp: bool = Fal
         exact_rss=batch.exact_rss,
         distinct_rows=distinct_rows,
         nonzero_rows=int(pruner.nonzero_rows.sum()),
-        sample_size=int(pruner.M.min()),
+        sample_size=pruner.M,
         most_kept=np.array([_values_of_k(batch, attempts, M)[-1] for M in pruner.M.tolist()]),
         model=_model(best),
         baseline=_omp_baseline(pruner) if has_groups or not is_omp else None,
     )
-    if diagnostics.omp_does_better(choice):
-        batch.warnings += pruner.batch.warnings
+    poor = batch.take(diagnostics.failing(diagnostics.omp_does_better, choice))
+    batch.warnings += diagnostics.only_about(poor.signals, pruner.batch.warnings)
     for check in diagnostics.AUTO_CHECKS:
-        batch.warn(check(choice))
+        batch.take(diagnostics.failing(check, choice)).warn(check(choice))
     return Solutions(best.supports)
 
 
