@@ -12,6 +12,7 @@ PARTS = (
     "pictures",
     "first_answer",
     "peers",
+    "baselines",
     "large",
     "data",
     "structure",

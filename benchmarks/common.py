@@ -13,6 +13,8 @@ from pursuitlab.problems.problem import Block, Problem
 
 STANDARD = Problem(seed=1, N=500, M=100, K=20, smnr=20)
 EIGHT = ("omp", "ols", "sp", "pomp", "sols", "laols", "bpdn", "lasso")
+# They are written to be read, and `baselines.py` has their times.
+BASELINES = ("ista", "fista", "amp", "iht", "gomp", "mcp", "scad", "reweighted")
 
 
 def draw(problem: Problem, t: int = 0, signals: int = 100) -> tuple[np.ndarray, Block]:

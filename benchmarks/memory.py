@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.common import draw, run, solve
+from benchmarks.common import BASELINES, draw, run, solve
 from pursuitlab.pipeline.outputs import Outputs
 from pursuitlab.pipeline.task_list import task_list
 from pursuitlab.problems.problem import Problem
@@ -30,7 +30,7 @@ experiments:
 
 def large_matrix() -> Table:
     size, rows = 8 * LARGE.M * LARGE.N / 1e6, []
-    for name in [*ALGORITHMS, AT_ZERO]:
+    for name in [*(name for name in ALGORITHMS if name not in BASELINES), AT_ZERO]:
         command = [sys.executable, "-m", "benchmarks.memory", name]
         run([*command, "warm"])  # compile in a process that is not counted
         seconds, peak = run(command)

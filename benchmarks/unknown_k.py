@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.common import STANDARD, draw
+from benchmarks.common import BASELINES, STANDARD, draw
 from pursuitlab import recover
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
@@ -61,7 +61,7 @@ def atoms_in_noise(name: str) -> float:
 
 def measure() -> Iterator[Table]:
     rows = []
-    for name in ALGORITHMS:
+    for name in [name for name in ALGORITHMS if name not in BASELINES]:
         told, auto = told_and_auto(name, STANDARD)
         clean = told_and_auto(name, replace(STANDARD, smnr=math.inf))
         accuracy = [f"{value:.1f}" for value in (told.srnr, auto.srnr, auto.atoms)]

@@ -19,7 +19,8 @@ experiments:
     # problem: {function: "mine.py:draw"}   # for signal and smnr: draw(rng, A, K) -> {"y": y, ...}
     # metrics: {peak: "mine.py:peak"}       # your own, such as peak(estimate, x) -> a number
 
-    algorithms:             # omp ols sp pomp laols sols bpdn lasso cosamp htp adaptive bayes sbl vamp oracle
+    algorithms:             # omp ols sp pomp laols sols bpdn lasso cosamp htp adaptive bayes sbl vamp
+                            # ista fista amp iht gomp mcp scad reweighted oracle
       - omp
       - bpdn
       - {name: laols, L: [2, 8]}

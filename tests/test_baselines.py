@@ -49,7 +49,9 @@ def test_each_takes_complex_data_and_any_form_of_a(large, name, form, draw):
 def test_an_operator_s_units_do_not_matter(large, name):
     A = scrambled_dct(100, 256)
     x = problem(N=256, K=6, S=1, binary=True)[1][:, 0]
-    options = {key: 700 * value if key == "lam" else value for key, value in BASELINES[name].items()}
+    options = {
+        key: 700 * value if key == "lam" else value for key, value in BASELINES[name].items()
+    }
     assert_allclose(recover(700 * A, A @ x, 6, name, **options).x, x / 700, atol=1e-12)
 
 
@@ -63,7 +65,9 @@ def test_an_iterate_is_the_textbook_s(large, name, form, draw):
     A, _, y = draw(M=30, N=70, S=1, sigma=0.05)
     A = 5 * A * np.linspace(0.5, 2, 70)
     for count in (1, 2, 25):
-        found = solution(FORMS[form](A), y[:, 0], name, lam=0.3, iteration=count, scale_columns=False)
+        found = solution(
+            FORMS[form](A), y[:, 0], name, lam=0.3, iteration=count, scale_columns=False
+        )
         assert_allclose(found, getattr(literal, name)(A, y[:, 0], 0.3, count), atol=1e-10)
 
 
@@ -78,7 +82,9 @@ def test_they_converge_to_the_exact_lasso(name, options):
 def test_the_default_lam_is_a_hundredth_of_the_largest():
     A, _, y = problem(S=1)
     lam = 0.01 * np.abs(A.T @ y).max()
-    assert_allclose(*(solution(A, y, "fista", iteration=9, **given) for given in ({}, {"lam": lam})))
+    assert_allclose(
+        *(solution(A, y, "fista", iteration=9, **given) for given in ({}, {"lam": lam}))
+    )
 
 
 @pytest.mark.parametrize("name", ["ista", "fista", "amp"])
@@ -88,7 +94,7 @@ def test_a_run_is_resumed_for_a_later_iteration(name, monkeypatch):
     expected = [solution(A, y, name, iteration=count) for count in counts]
     steps = []
     monkeypatch.setattr(iterations, "progress", type("Spy", (), {"report": steps.append}))
-    with iterations.resuming():
+    with iterations.resuming(iterations.Paused()):
         for count, x in zip(counts, expected, strict=True):
             np.testing.assert_array_equal(solution(A, y, name, iteration=count), x)
     assert len(steps) == 3 * (20 + 4)
@@ -109,10 +115,12 @@ def test_amp_follows_its_state_evolution():
     A, x, y = problem(M, N, K, S=8, sigma=sigma, binary=True)
     noise = norm.ppf((np.arange(20_000) + 0.5) / 20_000)
     predicted = K / N
-    with iterations.resuming():
+    with iterations.resuming(iterations.Paused()):
         for count in range(1, 11):
             level = np.sqrt(sigma**2 + predicted * N / M)
-            errors = [np.mean((literal.soft(v + level * noise, tau * level) - v) ** 2) for v in (0, 1)]
+            errors = [
+                np.mean((literal.soft(v + level * noise, tau * level) - v) ** 2) for v in (0, 1)
+            ]
             predicted = (1 - K / N) * errors[0] + K / N * errors[1]
             found = solution(A, y, "amp", threshold=tau, iteration=count)
             assert np.mean((found - x) ** 2) == pytest.approx(predicted, rel=0.15)
@@ -157,7 +165,9 @@ def test_the_pursuits_are_literal_where_some_fail(name, draw):
     K = np.count_nonzero(x[:, 0])
     found = [support.tolist() for support in recover(A, Y, K, name).support]
     assert found == [getattr(literal, name)(A, y, K) for y in Y.T]
-    right = sum(support == np.flatnonzero(v).tolist() for support, v in zip(found, x.T, strict=True))
+    right = sum(
+        support == np.flatnonzero(v).tolist() for support, v in zip(found, x.T, strict=True)
+    )
     assert 0 < right < 20
 
 
@@ -176,7 +186,7 @@ def test_gomp_can_stop_by_the_residual_alone():
 
 
 def test_mcp_agrees_with_skglm():
-    """`benchmarks/baselines.py` runs skglm itself, and made this file."""
+    """The file has what `mcp_by_skglm` in benchmarks/baselines.py gave, with skglm 0.5."""
     stored = json.loads((Path(__file__).parent / "data" / "skglm_mcp.json").read_text())
     A, Y = literal.fixed_problem()
     found = solution(A, Y, "mcp", lam=stored["lam"], gamma=stored["gamma"])
@@ -222,7 +232,9 @@ def test_they_recover_what_basis_pursuit_cannot(name):
 @pytest.mark.parametrize("sigma", [0, 0.05])
 def test_reweighting_is_the_paper_s_with_cvxpy(sigma):
     A, _, y = problem(K=10, S=1, sigma=sigma)
-    found = solution(3 * A, y, "reweighted", sigma=sigma, rounds=2, epsilon=0.1, scale_columns=False)
+    found = solution(
+        3 * A, y, "reweighted", sigma=sigma, rounds=2, epsilon=0.1, scale_columns=False
+    )
     assert_allclose(found[:, 0], literal.reweighted(3 * A, y[:, 0], sigma, 2, 0.1), atol=1e-4)
     assert np.abs(found - solution(3 * A, y, "bpdn", sigma=sigma)).max() > 0.01
 

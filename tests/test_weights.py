@@ -121,7 +121,9 @@ def test_a_group_s_weight_may_be_given_in_any_of_its_forms():
     order = np.argsort(groups, kind="stable")
     expected[order] = by_cvxpy(A[:, order], y, np.array([1.0, 0, 3]), lam=0.3)
     for weights in forms:
-        assert_allclose(solution(A, y, lam=0.3, groups=groups, weights=weights), expected, atol=1e-4)
+        assert_allclose(
+            solution(A, y, lam=0.3, groups=groups, weights=weights), expected, atol=1e-4
+        )
 
 
 @pytest.mark.parametrize(
@@ -175,12 +177,13 @@ def test_a_model_that_was_pickled_without_weights_still_fits():
         ("group,w\nz,2\nx,0\n", ["--groups", "g.txt"], {"groups": 3, "weights": [2, 0]}),
     ],
 )
-def test_solve_reads_them_from_a_file(scratch, text, flags, options):
+def test_solve_reads_them_from_a_file(scratch, monkeypatch, text, flags, options):
     A, _, y = problem(M, 6, 6, S=1, sigma=0.1)
     pd.DataFrame(A, columns=list("abcdef")).to_csv("A.csv", index=False)
     np.save("y.npy", y)
     (scratch / "w.csv").write_text(text)
     (scratch / "g.txt").write_text("z\nz\nz\nx\nx\nx\n")
     command = "solve A.csv y.npy -a lasso --lam 0.2 --debias false --weights w.csv -o x.npy"
-    main([*command.split(), *flags])
+    monkeypatch.setattr("sys.argv", ["pursuitlab", *command.split(), *flags])
+    main()
     assert_allclose(np.load("x.npy"), solution(A, y[:, 0], lam=0.2, **options), atol=1e-9)

@@ -43,12 +43,11 @@ _paused: ContextVar[Paused | None] = ContextVar("paused", default=None)
 
 
 @contextmanager
-def resuming() -> Iterator[Paused]:
-    """For calls that have the same A, algorithm and options, but for a rising `iteration`."""
-    paused = Paused()
+def resuming(paused: Paused) -> Iterator[None]:
+    """Calls that share `paused` have one A, algorithm and options, but a rising `iteration`."""
     token = _paused.set(paused)
     try:
-        yield paused
+        yield
     finally:
         _paused.reset(token)
 

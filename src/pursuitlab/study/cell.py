@@ -93,7 +93,9 @@ class Method:
     @property
     def run(self) -> "Method":
         """What it shares with the methods that only stop at another iteration."""
-        if not self.function or ITERATION not in self.options:
+        if not self.function:  # without an `iteration`, one of ours runs until it converges
+            return replace(self, options={**self.options, ITERATION: 1}) if self.iteration else self
+        if ITERATION not in self.options:
             return self
         return replace(self, options={k: v for k, v in self.options.items() if k != ITERATION})
 

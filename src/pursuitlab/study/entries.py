@@ -52,7 +52,7 @@ class Entry(BaseModel):
 
     function: str | None = None
     """Your own function or class, as in `"mine.py:name"`. The entry's other keys are its
-    options."""
+    options. An algorithm may also be a `.m` file, as in `"solve.m:solve(y, A, K)"`."""
 
     @property
     def options(self) -> dict[str, Any]:

@@ -9,8 +9,10 @@ from pursuitlab.problems.code import is_m_file, require_python, signature, split
 from pursuitlab.problems.matrix_file import load_labels
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import File
-from pursuitlab.solvers.options import LABELS
+from pursuitlab.solvers.options import LABELS, WEIGHTS
 from pursuitlab.solvers.registry import ALGORITHMS, check_complex
+from pursuitlab.solvers.structure import structure_of
+from pursuitlab.solvers.weights import weighted
 from pursuitlab.study import values
 from pursuitlab.study.cell import FOLLOW_NOISE, ITERATION, KNOWN, ORACLE, Cell, Method
 from pursuitlab.study.entries import CONDUCT, SourceEntry
@@ -149,9 +151,22 @@ def _check_on(problem: Problem, method: Method) -> None:
                 raise UserError(f"{key}: it is `known` from the noise level, so {remedy}")
             if key not in FOLLOW_NOISE and record:
                 raise UserError(f'{key}: it is `known` only if a `problem` returns "{key}"')
-        elif record and key in record.options and value not in (None, KNOWN):
+        elif record and key in record.options and value not in (None, KNOWN) and key != "weights":
             with under(key):
                 _check_labels(value, problem, record.options[key].check is LABELS.check)
+    if record and options.get("weights") not in (None, KNOWN) and options["groups"] != KNOWN:
+        _check_weights(options["weights"], options["groups"], problem)
+
+
+def _check_weights(weights: Any, groups: Any, problem: Problem) -> None:
+    def loaded(value: Any) -> Any:
+        if isinstance(value, File):
+            return load_labels(str(value.path), problem.N, problem.matrix.place)
+        return value
+
+    with under("weights"):
+        checked = WEIGHTS["weights"].check("they", loaded(weights), None)
+        weighted(structure_of(problem.N, loaded(groups), None, None), checked, loaded(groups))
 
 
 def _check_labels(value: Any, problem: Problem, takes_labels: bool) -> None:

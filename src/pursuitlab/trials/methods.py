@@ -1,6 +1,7 @@
 """One method on one block of signals: its estimates."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from pursuitlab.problems.matrices import Matrix
 from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers import twins
 from pursuitlab.solvers.arrays import padded_supports
+from pursuitlab.solvers.iterations import Paused, resuming
 from pursuitlab.solvers.options import AUTO
 from pursuitlab.solvers.recovery import Recovery, fit_supports, recover
 from pursuitlab.study.cell import NO_K, ORACLE, Method
@@ -69,6 +71,22 @@ def solve(
     if options.get("debias", True):
         return estimates
     return estimates._replace(supports=by_amplitude(problem, method, block, estimates.x).supports)
+
+
+def solve_run(
+    problem: Problem, methods: Sequence[Method], A: Matrix, block: Block, t: int, first: int
+) -> Iterator[tuple[Estimates, float]]:
+    """`solve` for built-in methods that differ only in a rising `iteration`, in one run.
+
+    With each comes the time that it would have taken alone.
+    """
+    paused = Paused()
+    for method in methods:
+        earlier_seconds = paused.seconds
+        started = time.perf_counter()
+        with resuming(paused):
+            estimates = solve(problem, method, A, block, t, first)
+        yield estimates, earlier_seconds + time.perf_counter() - started
 
 
 def by_amplitude(problem: Problem, method: Method, block: Block, x: np.ndarray) -> Estimates:

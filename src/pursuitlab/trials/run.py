@@ -1,8 +1,7 @@
 """Running our own solvers: draw each block once, and give it to every method that lacks it."""
 
-import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
@@ -17,13 +16,13 @@ from pursuitlab.problems.problem import Problem, matrix_of
 from pursuitlab.problems.source import Source
 from pursuitlab.solvers import twins
 from pursuitlab.solvers.registry import ALGORITHMS, Algorithm
-from pursuitlab.study.cell import FOLLOW_NOISE, KNOWN, Cell, Method
+from pursuitlab.study.cell import FOLLOW_NOISE, ITERATION, KNOWN, Cell, Method
 from pursuitlab.trials.children import supervised
 from pursuitlab.trials.editions import recording
 from pursuitlab.trials.fingerprint import record_of
 from pursuitlab.trials.ledger import Ledger, Rows
 from pursuitlab.trials.machine import collect_garbage_rarely
-from pursuitlab.trials.methods import solve
+from pursuitlab.trials.methods import solve, solve_run
 from pursuitlab.trials.scoring import scores
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.span import Span
@@ -65,6 +64,8 @@ def warm_up(method: Method, problem: Problem) -> None:
         kept = {key: v for key, v in kept.items() if v != KNOWN or key in FOLLOW_NOISE}
         kept |= {"groups": 2} if own.options.get("groups") else {}
         kept |= {"lam": KNOWN} if own.options.get("lam") else {}
+        if own.name in ALGORITHMS and ITERATION in ALGORITHMS[own.name].options:
+            kept[ITERATION] = 1
         for large in {False, LARGE[0] * LARGE[1] < problem.M * problem.N}:
             _solve_tiny(own.name, tuple(kept.items()), problem.is_complex, large)
 
@@ -95,12 +96,20 @@ def in_batches(gaps: Sequence[Gap], ledger: Ledger) -> None:
         with recording(*(record_of(store.identity, store.folder) for store in stores)):
             A = matrix_of(problem, t)
             block = problem.draw_signals(A, t, first, last)
-            for store in stores:
-                started = time.perf_counter()
-                estimates = solve(problem, store.method, A, block, t, first)
-                seconds = np.full(last - first, (time.perf_counter() - started) / (last - first))
-                columns = scores(problem, store.method, A, block, estimates, t, first)
-                columns |= {"seconds": seconds, "failed": np.zeros(last - first, bool)}
-                span = Span(t, t + 1, first, last)
-                ledger.add(store, Rows(span, columns, warnings=estimates.warnings))
-                ledger.save_if_due()
+            for run in _runs(stores):
+                answers = solve_run(problem, [store.method for store in run], A, block, t, first)
+                for store, (estimates, seconds) in zip(run, answers, strict=True):
+                    columns = scores(problem, store.method, A, block, estimates, t, first)
+                    columns["seconds"] = np.full(last - first, seconds / (last - first))
+                    columns["failed"] = np.zeros(last - first, bool)
+                    span = Span(t, t + 1, first, last)
+                    ledger.add(store, Rows(span, columns, warnings=estimates.warnings))
+                    ledger.save_if_due()
+
+
+def _runs(stores: Sequence[Store]) -> Iterable[list[Store]]:
+    """The stores in groups that one run can fill, each by rising iteration."""
+    runs: dict[Hashable, list[Store]] = defaultdict(list)
+    for store in sorted(stores, key=lambda store: store.method.iteration):
+        runs[store.run].append(store)
+    return runs.values()

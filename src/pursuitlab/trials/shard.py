@@ -61,7 +61,7 @@ class Store:
     @cached_property
     def run(self) -> tuple[str, float | None, str]:
         """The same for the stores of one generator's iterations, which one run can fill."""
-        if not self.method.function or self.method.run is self.method:
+        if self.method.run is self.method:
             return self.key
         return Store(self.problem, self.method.run, self.folder).key
 

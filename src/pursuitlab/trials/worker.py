@@ -23,7 +23,7 @@ from pursuitlab.trials.editions import recording
 from pursuitlab.trials.fingerprint import file_digest, functions_of
 from pursuitlab.trials.ledger import Rows
 from pursuitlab.trials.machine import one_core
-from pursuitlab.trials.methods import Estimates, TrialError, by_amplitude, nothing, solve
+from pursuitlab.trials.methods import Estimates, TrialError, by_amplitude, nothing, solve_run
 from pursuitlab.trials.own_methods import counts_iterations, is_class, set_up, steps
 from pursuitlab.trials.run import warm_up
 from pursuitlab.trials.scoring import scores
@@ -114,7 +114,7 @@ def _compute(lot: Lot, tell: Tell) -> None:
     problem, (t, _, first, last) = lot.store.problem, lot.span
     methods = [store.method for store in lot.stores]
     has_set_up = _prepare(problem, methods[0])
-    if methods[1:] and not counts_iterations(methods[0]):
+    if methods[1:] and methods[0].function and not counts_iterations(methods[0]):
         return tell(Apart())
     A = matrix_of(problem, t)
     block = problem.draw_signals(A, t, first, last)
@@ -161,17 +161,27 @@ def _timed(
     if method.function:
         found, fault = _call_function(problem, methods, A, one, trial, tell)
     else:
-        try:
-            found = [(solve(problem, method, A, one, *trial), time.perf_counter() - started)]
-            fault = None
-        except TrialError as error:
-            found, fault = [], error.fault
+        found, fault = _call_built_in(problem, methods, A, one, trial, tell)
     if is_first and not fault:
         _called.add(name)
         tell(Returned(seconds := time.perf_counter() - started))
         if seconds > (method.timeout or np.inf):  # see whether it is in time without the grace
             return _timed(problem, methods, A, one, trial, tell)
     return found, fault
+
+
+def _call_built_in(
+    problem: Problem, methods: list[Method], A: Matrix, one: Block, trial: Any, tell: Tell
+) -> Answers:
+    found = []
+    try:
+        for answer in solve_run(problem, methods, A, one, *trial):
+            found.append(answer)
+            if methods[1:]:
+                tell(len(found))
+    except TrialError as error:
+        return found, error.fault
+    return found, None
 
 
 def _call_function(

@@ -98,4 +98,4 @@ def _plain_problem(problem: Problem, atoms: Numbers, y: Numbers) -> Problem:
     precomputed = cache(partial(precompute, A, y.dtype, is_whole))
     gram = GramCache(A, y.dtype, is_whole, precomputed, rows_of_gram)
     structure = replace(problem.structure, weights=None)
-    return Problem(A, y, A.correlate(y), structure, gram, problem.warnings)
+    return Problem(A, y, A.correlate(y), structure, gram, problem.warnings, problem.signals)
