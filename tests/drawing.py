@@ -7,8 +7,8 @@ import pandas as pd
 from studies import load
 
 from pursuitlab.figures.draw import draw
+from pursuitlab.figures.rc import rc_for
 from pursuitlab.figures.series import Results
-from pursuitlab.figures.style import RC
 from pursuitlab.pipeline.workflow import open_study
 
 BASE = {"N": 100, "K": 4, "M": "[20, 30, 40]", "matrices": 20, "signals": 5, "smnr": 20}
@@ -46,7 +46,7 @@ def results(outputs, own=lambda cell: {}, timings=None):
 
 def drawn(outputs, own=lambda cell: {}, chart=0, timings=None, render=False):
     algorithms = list(dict.fromkeys(cell.method.name for cell in outputs.cells))
-    with matplotlib.rc_context(RC):
+    with matplotlib.rc_context(rc_for(outputs.charts[chart].style)):
         figure = draw(outputs.charts[chart], results(outputs, own, timings), algorithms)
         if render:
             figure.draw_without_rendering()
@@ -55,8 +55,12 @@ def drawn(outputs, own=lambda cell: {}, chart=0, timings=None, render=False):
 
 def legend(figure):
     """Each entry's line, by its text."""
-    (box,) = figure.legends
-    return {t.get_text(): line for t, line in zip(box.get_texts(), box.get_lines(), strict=True)}
+    boxes = filter(None, [figure.axes[0].get_legend(), *figure.legends])
+    return {
+        text.get_text().replace("\n", " "): line
+        for box in boxes
+        for text, line in zip(box.get_texts(), box.get_lines(), strict=True)
+    }
 
 
 def strokes(ax):

@@ -11,6 +11,7 @@ from studies import ROOT
 from pursuitlab.analysis.definitions import METRICS, TIMES
 from pursuitlab.errors import UserError
 from pursuitlab.figures.colours import distances
+from pursuitlab.figures.marks import IN_STRIP, OFF_SCALE
 from pursuitlab.figures.series import Series
 from pursuitlab.figures.style import BUILT_IN, COLOURS, LOOKS_LIKE, styles
 from pursuitlab.pipeline.outputs import Outputs
@@ -66,8 +67,10 @@ def test_the_papers_figures():
         assert box.x0 >= 0 and box.x1 <= figure.bbox.width
         assert not any(box.overlaps(ax.get_tightbbox()) for ax in figure.axes)
         assert max(ax.get_ylim()[1] for ax in figure.axes) < 15
-        assert figure.axes[0].get_yticklabels()[-1].get_text() == "no error\nseen"
-        for text, line in legend(figure).items():
+        assert figure.axes[0].get_yticklabels()[-1].get_text() == "zero\nerror"
+        entries = legend(figure)
+        del entries[IN_STRIP]
+        for text, line in entries.items():
             name = text.split(",")[0].lower()
             expected = BUILT_IN["bpdn" if name.startswith("bp") else name]
             assert line.get_color() == expected[0]
@@ -93,7 +96,7 @@ def test_a_figure_looks_as_it_is_asked_to(tmp_path):
     assert [chart.name for chart in outputs.charts] == ["f", "e"]
     figure = drawn(outputs, render=True)
     (ax,) = figure.axes
-    assert figure.get_figwidth() == 3.5
+    assert figure.get_figwidth() == 251 / 72
     assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$M$ in \$", r"50% of \$5")
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert (ax.get_xlim()[0], ax.get_ylim()) == (10, (0.01, 1))
@@ -209,7 +212,11 @@ def test_failed_capped_and_faultless_cells_are_marked(tmp_path):
     assert leader.get_xydata().tolist() == [[30, 15], [40, strip]]
     (hollow,) = (line for line in ax.lines if line.get_markerfacecolor() == "white")
     assert hollow.get_xydata().tolist() == [[30, 15]]
-    assert {"has failed trials", "hollow: capped"} <= set(legend(figure))
+    assert list(legend(figure))[1:] == [
+        "Uncertain: the trials stopped short of the target precision",
+        "Grey strip: the error was zero in every trial",
+        "The method crashed or ran out of time in some trials",
+    ]
 
 
 @pytest.mark.parametrize("beside", ["", *BUILT_IN, "omp, sp, lasso, bpdn"])
@@ -264,7 +271,7 @@ def test_a_diverged_point_leaves_the_scale_alone(tmp_path, metric, value):
     figure = drawn(outputs, lambda c: {"srnr_db": value} if c.method.name == "sp" else {})
     (ax,) = figure.axes
     assert np.ptp(ax.get_ylim()) < 15
-    assert len(marks(ax, legend(figure)["off the scale"].get_marker())) == 3
+    assert len(marks(ax, legend(figure)[OFF_SCALE].get_marker())) == 3
 
 
 def test_curves_that_coincide_both_show(tmp_path):

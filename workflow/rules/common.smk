@@ -1,6 +1,7 @@
 from pursuitlab.pipeline.rules import Rules
 from pursuitlab.pipeline.timings import stored_times
 from pursuitlab.pipeline.workflow import stage_command
+from pursuitlab.study.figure_keys import OTHER_FORMATS
 from pursuitlab.trials.fingerprint import package_digest
 from pursuitlab.trials.machine import ONE_THREAD
 

@@ -80,6 +80,29 @@ rule figure:
         "{params.stage} figure {input.config:q} {wildcards.figure:q} > {log:q} 2>&1"
 
 
+rule export:
+    """Draw one figure as EPS or SVG. This follows its PDF, and so is redone whenever that is."""
+    input:
+        unpack(RULES.figure_inputs),
+        pdf=STUDY.figures / "{figure}.pdf",
+    output:
+        STUDY.figures / "{figure}.{kind}",
+    log:
+        LOGS / "exports/{figure}.{kind}.log",
+    wildcard_constraints:
+        kind="|".join(OTHER_FORMATS),
+    priority: 10**9
+    resources:
+        local_slots=1,
+    params:
+        stage=STAGE,
+    message:
+        "Drawing {wildcards.figure}.{wildcards.kind}"
+    shell:
+        "{params.stage} figure {input.config:q} {wildcards.figure:q} {wildcards.kind}"
+        " > {log:q} 2>&1"
+
+
 rule figures:
     input:
         FIGURES,

@@ -15,7 +15,19 @@ from pursuitlab.figures.axes import (
 from pursuitlab.figures.text import joined
 from pursuitlab.study.cell import Cell, is_number, plain
 
-BANDS = "Bands or bars are 95% intervals."
+
+def bands(cells: Sequence[Cell], shown_as: str = "Bands or bars") -> str:
+    """What the intervals of a figure or table are."""
+    return joined([f"{shown_as} are 95% intervals.", on_one_matrix(cells)], " ")
+
+
+def on_one_matrix(cells: Sequence[Cell]) -> str:
+    """What intervals are over, if that is not the matrices."""
+    fixed = [bool(cell.problem.matrix.file) or cell.matrices == 1 for cell in cells]
+    if not any(fixed):
+        return ""
+    start = "The matrix is fixed, so" if all(fixed) else "Where the matrix is fixed,"
+    return f"{start} an interval is over the signals, and holds for that matrix."
 
 
 def setting(cells: Sequence[Cell]) -> str:
@@ -40,10 +52,11 @@ def setting(cells: Sequence[Cell]) -> str:
         first, [*fixed("problem", "smnr"), *noise, *sizes, *fixed("matrix"), *named, *options]
     )
     least = "at least " if first.precision else ""
-    trials = (
-        f"{least}{_count(first.matrices, 'matrix', 'matrices')} with "
-        f"{_count(first.signals, 'signal', 'signals')} each"
-    )
+    signals = _count(first.signals, "signal", "signals")
+    if first.matrices == 1:  # `precision` then adds signals
+        trials = f"1 matrix with {least}{signals}"
+    else:
+        trials = f"{least}{first.matrices:,} matrices with {signals} each"
     return joined([joined([*signal, problem]), *_unnamed_options(cells), trials], "; ")
 
 

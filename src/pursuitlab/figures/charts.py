@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from pursuitlab.analysis.definitions import EXACT, SUCCESS, Metric, headlines, metrics_of
 from pursuitlab.figures.axes import (
@@ -21,13 +21,15 @@ from pursuitlab.figures.axes import (
     value,
     where,
 )
-from pursuitlab.figures.captions import BANDS, sentence
+from pursuitlab.figures.captions import bands, sentence
 from pursuitlab.figures.text import joined
 from pursuitlab.study.cell import Cell, is_number
 
 ROWS_A_FIGURE = 6
 MAPS_A_FIGURE = 12
-WIDTHS = {"single": 3.5, "double": 7.16}  # inches: IEEE's columns
+# In inches, IEEEtran's 252 pt and 516 pt. They are rounded down by under 0.1 pt to PostScript's
+# whole points, since the box of an EPS file would be rounded up, and overfill the column.
+WIDTHS = {"single": 251 / 72, "double": 514 / 72}
 FITTED = "Each 50% point is from a logistic fit along the sparsity, at one number of measurements."
 
 
@@ -60,12 +62,16 @@ class Chart:
     caption: str
     rows: Sequence[Sequence[Panel]]
     height: float = 2.3  # inches a row
-    width: float | None = None
+    width: float = WIDTHS["double"]
     title: str = ""
     x: Axis = Axis()
     y: Axis = Axis()
     looks: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by a curve's name
     bands: bool = True  # whether intervals are drawn
+    marks: bool = True  # whether caveats are drawn
+    legend: str = "above"
+    formats: Sequence[str] = ()  # besides the usual ones
+    style: Mapping[str, Any] = field(default_factory=dict)  # rc keys, as the study gives them
 
     @property
     def panels(self) -> list[Panel]:
@@ -147,7 +153,7 @@ def default_charts(name: str, cells: Sequence[Cell], size: str, x: str | None) -
     x = x or choose_x(cells, size)
     *others, last = (metric.name for metric in headlines(cells[0]))
     start = f"{name}: {joined([joined(others), last], ' and ')} against {axis_name(x)}."
-    caption = joined([start, sentence(cells), BANDS], " ")
+    caption = joined([start, sentence(cells), bands(cells)], " ")
     lines = _pages(Chart(name, caption, curves(cells, x, size)), ROWS_A_FIGURE)
     maps_first = size == "delta" and sparsity_axis(cells) == "rho"  # they are what it is for
     for charts in (lines, _phase_charts(name, cells, size))[:: -1 if maps_first else 1]:
@@ -179,7 +185,7 @@ def _phase_charts(name: str, cells: Sequence[Cell], size: str) -> Iterator[Chart
 
 def time_charts(name: str, cells: Sequence[Cell], size: str) -> Iterator[Chart]:
     start = f"{name}: accuracy against the mean time of a recovery, on one thread."
-    caption = joined([start, sentence(cells), "Bars are 95% intervals."], " ")
+    caption = joined([start, sentence(cells), bands(cells, "Bars")], " ")
     yield from _pages(Chart(f"{name}_time", caption, curves(cells, "ms", size), 2.9), 3)
 
 

@@ -1,28 +1,28 @@
-"""A chart as a figure: its panels, and a legend outside them, where it can cover no data."""
+"""A chart as a figure, and a figure as files."""
 
-import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from string import ascii_lowercase
-from textwrap import fill
 from typing import Any
-from unicodedata import east_asian_width
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.patheffects import PathPatchEffect
 
 from pursuitlab.figures.charts import Chart
 from pursuitlab.figures.fonts import choose_fonts, warn_of
+from pursuitlab.figures.formats import as_bytes
+from pursuitlab.figures.legend import add_legends, is_in_the_way
 from pursuitlab.figures.maps import colour_scale, draw_map, draw_transitions
 from pursuitlab.figures.own import Drawing, draw_own
-from pursuitlab.figures.panels import Keys, Styles, draw_curves
+from pursuitlab.figures.panels import Keys, draw_curves
+from pursuitlab.figures.rc import rc_for
 from pursuitlab.figures.series import Results, series
-from pursuitlab.figures.style import RC, WIDTH, styles
-from pursuitlab.figures.text import joined, mathtext, pieces, without_glyph_warnings
+from pursuitlab.figures.style import styles, text_size
+from pursuitlab.figures.text import joined, mathtext, without_glyph_warnings, wrapped
 from pursuitlab.files.atomic import atomically
-
-LETTERS = 18  # an inch
+from pursuitlab.study.figure_keys import USUAL_FORMATS
 
 
 def save(
@@ -31,27 +31,47 @@ def save(
     algorithms: Sequence[str],
     folder: Path,
     draft: bool = False,
+    kind: str | None = None,
 ) -> None:
-    """Write the PDF and the PNG. `algorithms` are the study's, in order."""
-    with matplotlib.rc_context(RC), without_glyph_warnings():
+    """Write the PDF and the PNG, or one other `kind`. `algorithms` are the study's, in order."""
+    with matplotlib.rc_context(rc_for(chart.style)), without_glyph_warnings():
         figure = (
             draw_own(chart, results)
             if isinstance(chart, Drawing)
             else draw(chart, results, algorithms)
         )
         if draft:
-            _mark_as_draft(figure)
-        warn_of(choose_fonts(figure), f"the figure {chart.name}")
-        # Without dates, the same numbers give the same bytes.
-        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-            with atomically(folder / f"{chart.name}.{kind}") as partial:
-                figure.savefig(partial, format=kind, metadata=metadata)
+            _mark_as_draft(figure, can_be_translucent=kind != "eps")
+        faults = choose_fonts(figure)
+        for suffix in [kind] if kind else USUAL_FORMATS:
+            with atomically(folder / f"{chart.name}.{suffix}") as partial:
+                partial.write_bytes(as_bytes(figure, suffix))
+        if kind is None:  # the other kinds come later, and would repeat the warnings
+            warn_of(faults, f"the figure {chart.name}")
+            if isinstance(chart, Chart):
+                _warn_of_legend(figure, chart)
 
 
-def _mark_as_draft(figure: Figure) -> None:
-    """Across the middle, where cropping cannot remove it, and faint enough to hide no curve."""
+def _warn_of_legend(figure: Figure, chart: Chart) -> None:
+    inside = figure.axes[0].get_legend()
+    if not inside:
+        return
+    figure.draw_without_rendering()  # saving left it laid out for another resolution
+    if is_in_the_way(inside):
+        print(
+            f"Warning: in the figure {chart.name}, the legend covers a curve or does not fit its "
+            "panel: give `legend` another place, or make room with `ylim`",
+            file=sys.stderr,
+        )
+
+
+def _mark_as_draft(figure: Figure, can_be_translucent: bool) -> None:
+    """Across the middle, where cropping cannot remove it, and faint or hollow to hide no curve."""
     points = 12 * min(figure.get_size_inches())
     look: dict[str, Any] = {"size": points, "weight": "bold", "color": "#B00020", "alpha": 0.16}
+    if not can_be_translucent:
+        hollow = PathPatchEffect(facecolor="none", edgecolor="#D88090", linewidth=0.5)
+        look["path_effects"] = [hollow]
     figure.text(0.5, 0.5, "DRAFT", ha="center", va="center", rotation=25, in_layout=False, **look)
 
 
@@ -65,8 +85,10 @@ def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:
         for label, look in styles(every_curve, algorithms).items()
     }
     across = len(chart.rows[0])
-    width = chart.width or (WIDTH if across > 1 else 0.8 * WIDTH)
-    figure = Figure((width, chart.height * len(chart.rows)), layout="constrained")
+    size = (chart.width, chart.height * len(chart.rows))
+    has_own_size = "figure.figsize" in chart.style
+    figure = Figure(None if has_own_size else size, layout="constrained")
+    width = figure.get_figwidth()
     colours = colour_scale(chart, results) if panels[0].kind == "map" else None
     shared = len({panel.metric for panel in panels}) == 1
     keys = Keys()
@@ -74,7 +96,8 @@ def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:
         ax = figure.add_subplot(len(chart.rows), across, n + 1)
         letter = f"({ascii_lowercase[n % 26]})" if len(panels) > 1 else ""
         title = joined([letter, panel.title], " ")
-        ax.set_title(mathtext(_wrapped(title, width / across - 0.55 - 0.3 * bool(colours))))
+        room = width / across - 0.55 - 0.3 * bool(colours)
+        ax.set_title(mathtext(wrapped(title, room, text_size("axes.titlesize"))))
         if colours:
             keys |= draw_map(ax, chart, panel, colours, results)
         elif panel.kind == "transition":
@@ -85,44 +108,7 @@ def draw(chart: Chart, results: Results, algorithms: Sequence[str]) -> Figure:
     if colours:
         label = panels[0].metric.title
         figure.colorbar(colours, ax=figure.axes, label=label, aspect=20 * len(chart.rows))
-    _legend(figure, {} if colours else looks, keys, chart.title)
+    add_legends(figure, chart, {} if colours else looks, keys)
+    if has_own_size:  # the legends have added to it
+        figure.set_size_inches(matplotlib.rcParams["figure.figsize"])
     return figure
-
-
-def _wrapped(text: str, inches: float) -> str:
-    """Broken into lines that fit, unless that would break a formula."""
-    if len(pieces(text)) > 1:
-        return text
-    wide = sum(east_asian_width(char) in "WF" for char in text)  # each takes two letters' room
-    letters = inches * LETTERS / (1 + wide / max(len(text), 1))
-    return fill(text, max(12, int(letters)))
-
-
-def _legend(figure: Figure, looks: Styles, keys: Keys, title: str) -> None:
-    hollow = [name for name in keys if name.startswith("hollow: ")]
-    if len(hollow) > 1:  # one mark, for several reasons
-        reasons = " or ".join(sorted(name.removeprefix("hollow: ") for name in hollow))
-        others = {name: key for name, key in keys.items() if name not in hollow}
-        keys = others | {f"hollow: {reasons}": keys[hollow[0]]}
-    plain: dict[str, Any] = {"linestyle": "", "color": "#555555"}
-    entries = [*looks.items(), *((name, plain | key) for name, key in keys.items())]
-    room = figure.get_figwidth() - 0.5
-    labels = [mathtext(_wrapped(name, room)) for name, _ in entries]
-    handles = [Line2D([], [], **look) for _, look in entries]
-    heading = mathtext(_wrapped(joined([title]), room)) or None
-    if not entries:
-        if heading:
-            figure.suptitle(heading, fontsize=9)
-        return
-    # As few lines as will fit the figure's width.
-    for lines in range(1, len(entries) + 1):
-        columns = math.ceil(len(entries) / lines)
-        legend = figure.legend(
-            handles, labels, loc="outside upper center", ncols=columns, title=heading
-        )
-        choose_fonts(legend)  # its size depends on them
-        box = legend.get_window_extent()
-        if columns == 1 or box.width <= 0.98 * figure.bbox.width:
-            break
-        legend.remove()
-    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi + 0.05)

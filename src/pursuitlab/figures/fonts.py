@@ -2,20 +2,23 @@
 
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
+from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 
 from pursuitlab.figures.text import Label, pieces
 
 MATH_FONT = "STIXGeneral"
+MATH_STYLES = ("rm", "it", "bf", "bfit", "sf", "tt", "cal")  # each has an rc key for its font
 PLACEHOLDERS = ("lastresort", "adobeblank")  # fonts that have a box or a blank for everything
 MOST_NAMED = 12  # characters in a warning
 # Matplotlib joins letters and writes from right to left only from this release on.
@@ -114,7 +117,10 @@ def _needs_shaping(char: str) -> bool:
 def _family_with_most(characters: list[str], style: FontProperties) -> str | None:
     """The installed family that has most of these characters, if any has one."""
     codes = set(map(ord, characters))
-    counts = {family: len(codes & own) for family, own in installed_families().items()}
+    installed = installed_families()
+    listed = [*matplotlib.rcParams["font.serif"], *matplotlib.rcParams["font.sans-serif"]]
+    preferred = [family for family in (MATH_FONT, *listed, *installed) if family in installed]
+    counts = {family: len(codes & installed[family]) for family in preferred}
     for family in sorted(counts, key=counts.__getitem__, reverse=True):
         if not counts[family]:
             break
@@ -123,22 +129,71 @@ def _family_with_most(characters: list[str], style: FontProperties) -> str | Non
     return None
 
 
-@cache
-def installed_families() -> dict[str, frozenset[int]]:
-    """Each family's character codes, with the families that are preferred first."""
+def register_new_fonts() -> None:
+    """Matplotlib lists the fonts once, and so does not know those installed since."""
     manager = font_manager.fontManager
-    # Matplotlib lists the fonts once, and so does not know those installed since.
     known = {entry.fname for entry in manager.ttflist}
     for path in sorted(set(font_manager.findSystemFonts()) - known):
         with suppress(OSError, RuntimeError, ValueError):  # it is damaged, or has only bitmaps
             manager.addfont(path)
+
+
+def is_installed(family: str) -> bool:
+    """Whether Matplotlib has a font of this family, which may be generic, as "serif" is."""
+    manager = font_manager.fontManager
+
+    def is_listed() -> bool:
+        return any(manager.score_family([family], font.name) < 1 for font in manager.ttflist)
+
+    if not is_listed():
+        register_new_fonts()
+    return is_listed()
+
+
+def outline_unembeddable(artist: Artist) -> None:
+    """Draw text as shapes if its font has PostScript outlines, as most .otf files do.
+
+    Matplotlib embeds every font as TrueType. Such a font would make a PDF faulty, and an EPS file
+    unreadable.
+    """
+    for text in artist.findobj(Text):
+        if not text.get_path_effects() and any(map(_has_postscript_outlines, _files_of(text))):
+            text.set_path_effects([Normal()])
+
+
+def _files_of(text: Text) -> Iterator[str]:
+    fonts = [text.get_fontproperties()]
+    if "$" in text.get_text() and text.get_math_fontfamily() == "custom":
+        patterns = matplotlib.rcParams.find_all(rf"^mathtext\.({'|'.join(MATH_STYLES)})$").values()
+        fonts += [FontProperties(pattern) for pattern in patterns]
+    for font in fonts:
+        for family in font.get_family():
+            wanted = font.copy()
+            wanted.set_family(family)
+            with suppress(ValueError):  # it is not installed
+                yield font_manager.findfont(wanted, fallback_to_default=False)
+
+
+def _has_postscript_outlines(path: str) -> bool:
+    with Path(path).open("rb") as file:
+        start = file.read(16)
+        if start.startswith(b"ttcf"):  # a collection, which says where its first font starts
+            file.seek(int.from_bytes(start[12:]))
+            start = file.read(4)
+    return start.startswith(b"OTTO")
+
+
+@cache
+def installed_families() -> dict[str, frozenset[int]]:
+    """Each family's character codes, with MATH_FONT and the serif families first."""
+    register_new_fonts()
+    manager = font_manager.fontManager
     files: dict[str, str] = {}
     for entry in sorted(manager.ttflist, key=lambda entry: entry.style != "normal"):
         if not any(name in entry.name.lower().replace(" ", "") for name in PLACEHOLDERS):
             files.setdefault(entry.name, entry.fname)
-    listed = [*matplotlib.rcParams["font.serif"], *matplotlib.rcParams["font.sans-serif"]]
     others = sorted(files, key=lambda family: ("Serif" not in family, family))
-    preferred = dict.fromkeys([MATH_FONT, *listed, *others])
+    preferred = dict.fromkeys([MATH_FONT, *others])
     return {family: _codes(files[family]) for family in preferred if family in files}
 
 

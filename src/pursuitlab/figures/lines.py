@@ -10,10 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from pursuitlab.figures.style import line_width, marker_size
+
 SAME_LINE, SAME_SPOT = 0.6, 1.2  # points on the page
-WIDER, WIDEST = 1.3, 3  # points for each line that covers it, and how many of those count
+WIDER, WIDEST = 1.3, 3  # line widths for each line that covers it, and how many of those count
 LARGER = 1.3  # points, for a marker that others cover
-FAILED: dict[str, Any] = {"marker": "x", "color": "#CC0000", "markersize": 8, "mew": 0.9}
+
+
+def cross(size: float = 2) -> dict[str, Any]:
+    """The mark of failed trials. Its size is relative to a curve's markers."""
+    return {"marker": "x", "color": "#CC0000", "markersize": marker_size(size), "mew": 0.9}
+
+
+def arrowhead(up: bool) -> dict[str, Any]:
+    """The mark of a point that lies beyond the edge."""
+    return {"marker": 6 if up else 7, "markersize": marker_size(1.5)}
 
 
 class Line(NamedTuple):
@@ -36,11 +47,12 @@ def draw_lines(ax: Axes, lines: Sequence[Line]) -> None:
         above = (m for m in range(n + 1, len(lines)) if _runs_under(paths[n], paths[m]))
         covers[n] = max((covers[m] + 1 for m in above), default=0)
     for n, (own, cover) in enumerate(zip(lines, covers, strict=True)):
-        line: dict[str, Any] = {**own.style, "marker": "", "linewidth": 1.0}
+        line: dict[str, Any] = {**own.style, "marker": "", "linewidth": line_width()}
         if cover:
-            line |= {"linewidth": 1 + WIDER * min(cover, WIDEST), "zorder": 2 - cover / 1000}
+            widening = 1 + WIDER * min(cover, WIDEST)
+            line |= {"linewidth": line_width(widening), "zorder": 2 - cover / 1000}
             if isinstance(dashes := line["linestyle"], tuple):  # they would grow with the width
-                line["linestyle"] = (0, [length / line["linewidth"] for length in dashes[1]])
+                line["linestyle"] = (0, [length / widening for length in dashes[1]])
         ax.plot(own.x, np.where(own.joined, own.y, np.nan), **line)
         later = np.vstack([np.empty((0, 2)), *spots[n + 1 :]])
         hidden = (np.linalg.norm(spots[n][:, None] - later, axis=-1) < SAME_SPOT).any(axis=1)
@@ -50,7 +62,7 @@ def draw_lines(ax: Axes, lines: Sequence[Line]) -> None:
             alike = (hidden == under) & (own.hollow == hollow)
             ax.plot(own.x[alike], own.y[alike], **dots, mfc="white" if hollow else None)
         if own.failed.any():
-            ax.plot(own.x[own.failed], own.y[own.failed], linestyle="", zorder=4, **FAILED)
+            ax.plot(own.x[own.failed], own.y[own.failed], linestyle="", zorder=4, **cross())
 
 
 def _runs_under(lower: np.ndarray, upper: np.ndarray) -> bool:

@@ -15,13 +15,15 @@ from pursuitlab.analysis.definitions import SUCCESS
 from pursuitlab.analysis.phase import donoho_tanner
 from pursuitlab.figures.axes import distinct, groups, value
 from pursuitlab.figures.charts import Chart, Panel
-from pursuitlab.figures.lines import FAILED, Line, draw_lines
+from pursuitlab.figures.lines import Line, arrowhead, cross, draw_lines
+from pursuitlab.figures.marks import OUTSIDE_GRID, SOME_FAILED, ZERO_ERROR, doubt
 from pursuitlab.figures.panels import AT_THE_EDGE, Keys, Points, Styles, label_axes
 from pursuitlab.figures.phase import crossings, has_theory
 from pursuitlab.figures.scales import limit, logarithmic
 from pursuitlab.figures.series import Results, Series
+from pursuitlab.figures.style import line_width, marker_size
 
-THEORY: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 3.0, "linestyle": "-"}
+CAPPED = doubt("capped")
 
 
 def colour_scale(chart: Chart, results: Results) -> ScalarMappable:
@@ -32,7 +34,8 @@ def colour_scale(chart: Chart, results: Results) -> ScalarMappable:
     spread = metric.show != "rate" and len(seen) and np.ptp(seen)
     ends = (seen.min(), seen.max()) if spread else (0, 1)
     norm = (LogNorm if metric.timed and ends[0] > 0 else Normalize)(*ends)
-    return ScalarMappable(norm, "cividis" if metric.better > 0 else "cividis_r")
+    usual = "cividis" if metric.better > 0 else "cividis_r"
+    return ScalarMappable(norm, chart.style.get("image.cmap", usual))
 
 
 def draw_map(
@@ -55,20 +58,20 @@ def draw_map(
             unanswered = row["errors"] == row["trials"]
             shades.append(-metric.better * np.inf if unanswered else row[metric.column])
             if row["errors"]:
-                marks.setdefault("has failed trials", []).append((x, y))
+                marks.setdefault(SOME_FAILED, []).append((x, y))
             elif row["precision_note"] == "capped":
-                marks.setdefault("capped", []).append((x, y))
+                marks.setdefault(CAPPED, []).append((x, y))
             elif metric.faultless(row):
-                marks.setdefault("no error seen", []).append((x, y))
+                marks.setdefault(ZERO_ERROR, []).append((x, y))
     faces = colours.to_rgba(np.clip(shades, colours.norm.vmin, colours.norm.vmax))
     # With edges of their own colour, or PDF viewers show seams.
     ax.add_collection(PolyCollection(tiles, facecolors=faces, edgecolors="face", linewidths=0.3))
     looks: Keys = {
-        "has failed trials": FAILED | {"markersize": 4},
-        "capped": {"marker": "o", "markerfacecolor": "white", "markersize": 2.5},
-        "no error seen": {"marker": ".", "markersize": 2},
+        SOME_FAILED: cross(1),
+        CAPPED: {"marker": "o", "markerfacecolor": "white", "markersize": marker_size(0.625)},
+        ZERO_ERROR: {"marker": ".", "markersize": marker_size(0.5)},
     }
-    for name, spots in marks.items():
+    for name, spots in marks.items() if chart.marks else ():
         keys[name] = {"color": "#333333", "linestyle": ""} | looks[name]
         ax.plot(*zip(*spots, strict=True), **keys[name])
     if metric.show == "rate":
@@ -89,11 +92,11 @@ def _edges(centres: Sequence[float]) -> np.ndarray:
 
 
 def _half_line(ax: Axes, panel: Panel, results: Results) -> None:
-    outline: list[Any] = [withStroke(linewidth=2.6, foreground="white")]
+    outline: list[Any] = [withStroke(linewidth=line_width(2.6), foreground="white")]
     if panel.metric == SUCCESS:
         points = crossings(panel, panel.cells, results)
         x, y = [point.x for point in points], [point.y for point in points]
-        ax.plot(x, y, color="black", marker=".", markersize=2, path_effects=outline)
+        ax.plot(x, y, color="black", marker=".", markersize=marker_size(0.5), path_effects=outline)
         return
     xs, ys = (sorted(distinct(panel.cells, axis)) for axis in (panel.x, panel.y))
     rate = np.full((len(ys), len(xs)), np.nan)
@@ -101,7 +104,8 @@ def _half_line(ax: Axes, panel: Panel, results: Results) -> None:
         spot = ys.index(value(cell, panel.y)), xs.index(value(cell, panel.x))
         rate[spot] = results[cell][panel.metric.column]
     if min(rate.shape) > 1 and np.nanmin(rate) < 0.5 < np.nanmax(rate):
-        ax.contour(xs, ys, rate, [0.5], colors="black", linewidths=1.0).set_path_effects(outline)
+        half = ax.contour(xs, ys, rate, [0.5], colors="black", linewidths=line_width())
+        half.set_path_effects(outline)
 
 
 def draw_transitions(
@@ -112,27 +116,28 @@ def draw_transitions(
     left = min(xs) / 1.2 if chart.x.log else min(xs) - margin
     _frame(ax, chart, panel, (left, max(xs) + margin), (min(ys) * bool(chart.y.log), max(ys)))
     keys, lines = Keys(), []
-    mark: dict[str, Any]
     if has_theory(panel):
         low, high = ax.get_xlim()
         deltas = np.linspace(max(low, 1e-4), min(high, 1), 200)
-        ax.plot(deltas, list(map(donoho_tanner, deltas)), **THEORY)
-        keys["Donoho–Tanner"] = THEORY
+        theory: dict[str, Any] = {"color": "#BBBBBB", "linewidth": line_width(3), "linestyle": "-"}
+        ax.plot(deltas, list(map(donoho_tanner, deltas)), **theory)
+        keys["Donoho–Tanner"] = theory
     for curve in curves:
         points, style = crossings(panel, curve.cells, results), styles[curve.label]
         x, y, failed = np.array([(point.x, point.y, point.errors) for point in points], float).T
-        lines.append(Line(x, y, style, np.isfinite(y), np.zeros(len(x), bool), failed > 0))
+        crossed = (failed > 0) & chart.marks
+        lines.append(Line(x, y, style, np.isfinite(y), np.zeros(len(x), bool), crossed))
         if failed.any():
-            keys["has failed trials"] = FAILED
-        for point in (point for point in points if point.note):
+            keys[SOME_FAILED] = cross()
+        for point in (point for point in points if point.note and chart.marks):
             above = point.note.startswith("above")
             reached = [value(c, panel.y) for c in curve.cells if value(c, panel.x) == point.x]
-            keys[point.note] = mark = {"marker": 6 if above else 7, "markersize": 6}
+            keys[OUTSIDE_GRID[point.note]] = mark = arrowhead(up=above)
             end = float(np.clip(max(reached) if above else min(reached), *ax.get_ylim()))
             if ax.get_xlim()[0] <= point.x <= ax.get_xlim()[1]:
                 ax.plot(point.x, end, color=style["color"], **AT_THE_EDGE, **mark)
                 if point.errors:
-                    ax.plot(point.x, end, **AT_THE_EDGE, **FAILED)
+                    ax.plot(point.x, end, **AT_THE_EDGE, **cross())
     draw_lines(ax, lines)
     return keys
 

@@ -1,7 +1,7 @@
 """A figure that a user's function draws."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,9 @@ class Drawing(NamedTuple):
     caption: str
     function: str
     cells: Sequence[Cell]
+    width: float | None = None  # in inches; None keeps the function's
+    formats: Sequence[str] = ()  # besides the usual ones
+    style: Mapping[str, Any] = {}
 
 
 def draw_own(drawing: Drawing, results: Results) -> Any:
@@ -43,6 +46,13 @@ def draw_own(drawing: Drawing, results: Results) -> Any:
             raise Fault(f"returned {drawn!r:.60}, not a Matplotlib figure")
     except Fault as fault:
         raise UserError(f"{fault.details}the figure {drawing.name} {fault}") from None
+    if drawing.width:
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(drawing.width, height * drawing.width / width)
+        matplotlib.rcParams["savefig.bbox"] = None  # cropping would change the width again
+        # Text keeps its size, so margins that are a share of the figure may cut it off.
+        if figure.get_layout_engine() is None:
+            figure.set_layout_engine("tight")
     return figure
 
 

@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 from pursuitlab.analysis.definitions import TIMES, Metric
 from pursuitlab.figures.axes import ALGORITHM, axis_name
 from pursuitlab.figures.charts import Axis, Chart, Panel
-from pursuitlab.figures.lines import FAILED, Line, draw_lines
+from pursuitlab.figures.lines import Line, arrowhead, cross, draw_lines
+from pursuitlab.figures.marks import IN_STRIP, OFF_SCALE, SOME_FAILED, doubt
 from pursuitlab.figures.scales import limit, logarithmic, x_axis, y_axis
 from pursuitlab.figures.series import Results, Series, along
+from pursuitlab.figures.style import line_width, marker_size, text_size
 from pursuitlab.figures.text import mathtext
 from pursuitlab.study.cell import plain
 
@@ -31,7 +33,6 @@ LABELS = {
 } | {key: metric.title for key, metric in TIMES.items()}
 MOST_BANDS = 8  # more would blur into one, and so are drawn as bars
 DIVERGED = 20  # dB worse than x̂ = 0, or than the noise: beyond that a point is off the scale
-LEADER: dict[str, Any] = {"linestyle": ":", "linewidth": 0.7}
 AT_THE_EDGE: dict[str, Any] = {"linestyle": "", "clip_on": False, "in_layout": False, "zorder": 4}
 
 Styles = Mapping[str, Mapping[str, Any]]
@@ -92,7 +93,9 @@ def draw_curves(
     left, right = ax.get_xlim()
     worst = room.bottom if metric.better > 0 else room.top
     lines = []
-    mark: dict[str, Any]
+    thin = line_width(0.7)
+    if any(points.flawless.any() for points in own):
+        keys[IN_STRIP] = {"marker": "s", "color": "#E4E4E4", "markersize": marker_size(1.75)}
     for points, x in zip(own, xs, strict=True):
         style, seen = styles[points.curve.label], points.seen
         colour = style["color"]
@@ -108,36 +111,34 @@ def draw_curves(
         lone = ~np.convolve(seen[pick], [1, 0, 1])[1:-1].astype(bool)
         bars = lone | apart | (len(own) > MOST_BANDS) | (panel.x in TIMES)
         if chart.bands:
-            ax.vlines(x[bars], low[bars], high[bars], color=colour, alpha=0.6, linewidth=0.7)
+            ax.vlines(x[bars], low[bars], high[bars], color=colour, alpha=0.6, linewidth=thin)
         if chart.bands and not bars.all():
             ax.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         for n in [] if level or apart else range(len(x) - 1):
             # Dots lead the eye into the strip, and claim no value on the way.
             step = slice(n, n + 2)
             if points.flawless[step].any() and (seen | points.flawless)[step].all():
-                ax.plot(x[step], y[step], color=colour, **LEADER)
+                ax.plot(x[step], y[step], color=colour, linestyle=":", linewidth=thin)
         failed = np.array([row["errors"] > 0 for row in points.rows])
-        if (off := points.off[pick] & (left <= x) & (x <= right)).any():
-            keys["off the scale"] = mark = {
-                "marker": 7 if metric.better > 0 else 6,
-                "markersize": 6,
-            }
-            for at, look in ((x[off], mark | {"color": colour}), (x[off & failed[pick]], FAILED)):
+        off = points.off[pick] & (left <= x) & (x <= right)
+        if chart.marks and off.any():
+            keys[OFF_SCALE] = mark = arrowhead(up=metric.better < 0)
+            for at, look in ((x[off], mark | {"color": colour}), (x[off & failed[pick]], cross())):
                 ax.plot(at, [worst] * len(at), **AT_THE_EDGE, **look)
         reasons = [
             [] if perfect else metric.doubts(row)
             for row, perfect in zip(points.rows, points.flawless, strict=True)
         ]
         for reason in (reason for several in reasons for reason in several):
-            keys[f"hollow: {reason}"] = {"marker": "o", "markerfacecolor": "white"}
+            keys[doubt(reason)] = {"marker": "o", "markerfacecolor": "white"}
         if failed.any():
-            keys["has failed trials"] = FAILED
+            keys[SOME_FAILED] = cross()
         # The line heads for a diverged point, and leaves the panel on its way.
         beyond = points.off & np.isfinite(points.y) & metric.squared_error
         y[beyond] = points.y[beyond]
         joined = ((seen | beyond)[pick] | level) & (not apart)
-        hollow = np.array(list(map(bool, reasons)))
-        lines.append(Line(x, y[pick], style, joined, hollow[pick], failed[pick]))
+        hollow = np.array(list(map(bool, reasons))) & chart.marks
+        lines.append(Line(x, y[pick], style, joined, hollow[pick], failed[pick] & chart.marks))
         if panel.x in TIMES:
             _name_ends(ax, points.curve, x, y, metric.better, colour)
     if panel.x in TIMES and along(panel):
@@ -205,6 +206,9 @@ def _name_ends(ax: Axes, curve: Series, x: Any, y: Any, better: int, colour: str
     """Against time, the option's value is written beyond the two ends of a curve."""
     for n, side in {0: -better, len(x) - 1: better}.items():
         if curve.xs[n] is not None and np.isfinite(y[n]):
-            look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "color": colour}
+            look: dict[str, Any] = {"ha": "center", "va": "center", "color": colour}
+            look["fontsize"] = size = text_size("font.size", 7 / 9)
             text = mathtext(plain(curve.xs[n]))
-            ax.annotate(text, (x[n], y[n]), (0, 8 * side), textcoords="offset points", **look)
+            ax.annotate(
+                text, (x[n], y[n]), (0, (size + 1) * side), textcoords="offset points", **look
+            )

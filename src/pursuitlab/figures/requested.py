@@ -9,7 +9,7 @@ from pursuitlab.analysis.definitions import SUCCESS, TIMES, Metric, metric_named
 from pursuitlab.errors import UserError, suggest
 from pursuitlab.figures import axes
 from pursuitlab.figures.axes import ALGORITHM, SIZES, SPARSITIES, axis_name
-from pursuitlab.figures.captions import BANDS, sentence
+from pursuitlab.figures.captions import bands, sentence
 from pursuitlab.figures.charts import (
     FITTED,
     WIDTHS,
@@ -27,7 +27,7 @@ from pursuitlab.figures.text import checked, joined
 from pursuitlab.problems.code import signature
 from pursuitlab.study import values
 from pursuitlab.study.cell import Cell, is_number, plain
-from pursuitlab.study.figure_keys import Entry, FigureEntry, TableEntry
+from pursuitlab.study.figure_keys import OTHER_FORMATS, Entry, FigureEntry, TableEntry
 from pursuitlab.study.grid import x_axis
 from pursuitlab.study.hooks import check_call
 from pursuitlab.study.mistakes import under
@@ -117,6 +117,8 @@ class Listing:
     columns: Sequence[str]  # of those and ALGORITHM; the rest make rows
     form: str
     intervals: bool
+    width: str
+    marks: bool
 
 
 def listing(entry: TableEntry, view: View) -> Listing:
@@ -134,11 +136,19 @@ def listing(entry: TableEntry, view: View) -> Listing:
         checked(entry.caption, "caption") if entry.caption else title,
         view.fixed(cells, [metric]),
         *(cells, metric, problems, columns, form, entry.intervals),
+        width=entry.width,
+        marks=entry.marks,
     )
 
 
 def chart(entry: FigureEntry, view: View) -> Chart | Drawing:
     cells = view.selected(entry)
+    formats = [kind for kind in OTHER_FORMATS if kind in (entry.formats or ())]
+    style = entry.style or {}
+    if style:
+        from pursuitlab.figures.rc import check_style  # Matplotlib is slow to import
+
+        check_style(style, is_own_drawing=bool(entry.function))
     if entry.function:
         with under("function"):
             own = signature(entry.function)
@@ -147,7 +157,9 @@ def chart(entry: FigureEntry, view: View) -> Chart | Drawing:
         start = (
             checked(entry.caption, "caption") if entry.caption else f"{view.name}: {entry.name}."
         )
-        return Drawing(entry.name, joined([start, sentence(cells)], " "), entry.function, cells)
+        caption = joined([start, sentence(cells)], " ")
+        inches = WIDTHS[entry.width] if entry.width else None
+        return Drawing(entry.name, caption, entry.function, cells, inches, formats, style)
     curves = [view.axis(axis, "curves") for axis in entry.curves or ()]
     first = [view.axis(axis, "panels") for axis in entry.panels or ()]
     whole = _whole(entry, view, cells, curves + first)
@@ -162,7 +174,7 @@ def chart(entry: FigureEntry, view: View) -> Chart | Drawing:
             "`curves`, or keep some of its values with `only`"
         )
     rows = in_rows(panels, entry.across or (1 if entry.width == "single" else None))
-    width = WIDTHS[entry.width]
+    width = WIDTHS[entry.width or "double"]
     found = Chart(
         entry.name,
         _caption(entry, view, whole),
@@ -173,6 +185,10 @@ def chart(entry: FigureEntry, view: View) -> Chart | Drawing:
         x=_axis("x", entry.xlabel, entry.xlim, entry.xscale, TIMES.get(whole.x, whole.x), cells),
         y=_axis("y", entry.ylabel, entry.ylim, entry.yscale, whole.y or whole.metric, cells),
         bands=entry.bands,
+        marks=entry.marks,
+        legend=entry.legend,
+        formats=formats,
+        style=style,
     )
     drawn = {curve.label: curve for panel in panels for curve in series(panel, cells)}
     return replace(found, looks=_looks(entry, drawn))
@@ -216,8 +232,9 @@ def _caption(entry: FigureEntry, view: View, whole: Panel) -> str:
     metric, cells = whole.metric, whole.cells
     time = TIMES.get(whole.x)
     x = time.name if time else axis_name(whole.x)
+    intervals = bands(cells) if entry.bands and not metric.timed else ""
     what, end = {
-        "curves": (f"{metric.name} against {x}", BANDS if entry.bands and not metric.timed else ""),
+        "curves": (f"{metric.name} against {x}", intervals),
         "map": (f"{metric.name} over {x} and {axis_name(whole.y)}", ""),
         "transition": ("where half the trials succeed", FITTED),
     }[whole.kind]

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from pursuitlab.analysis.definitions import Metric
 from pursuitlab.figures.charts import Axis
+from pursuitlab.figures.style import text_size
 from pursuitlab.figures.text import mathtext
 
 STRIP_ROW = 0.055  # the share of a panel's height for each curve that sees no error
@@ -43,7 +44,8 @@ def x_axis(ax: Axes, xs: Sequence[Any], asked: Axis) -> Callable[[Any], float]:
     ticks = numbers[:: -(-len(numbers) // 7) or 1]
     labels = [f"{x:.5g}".replace("-", "−") for x in ticks] + list(map(mathtext, words))
     ax.set_xticks([places[x] for x in ticks + words], labels)
-    if len(labels) * max(map(len, words), default=0) > 0.26 * ax.bbox.width * 72 / ax.figure.dpi:
+    letters_that_fit = 2.08 * ax.bbox.width * 72 / ax.figure.dpi / text_size("xtick.labelsize")
+    if len(labels) * max(map(len, words), default=0) > letters_that_fit:
         for text in ax.get_xticklabels():
             text.set(rotation=30, ha="right", rotation_mode="anchor")
     return places.__getitem__
@@ -120,8 +122,8 @@ def y_axis(ax: Axes, metric: Metric, values: np.ndarray, flawless: int, asked: A
     ticks = [tick for tick in ax.get_yticks() if inner[0] <= tick <= inner[1] and len(y)]
     labels = ax.yaxis.get_major_formatter().format_ticks(ticks) if asked.log else None
     labels = labels or [f"{tick:g}".replace("-", "−") for tick in ticks]
-    ax.set_yticks([*ticks, back((edge + beyond) / 2)], [*labels, "no error\nseen"])
-    ax.get_yticklabels()[-1].set(fontsize=7, linespacing=0.85)
+    ax.set_yticks([*ticks, back((edge + beyond) / 2)], [*labels, "zero\nerror"])
+    ax.get_yticklabels()[-1].set(fontsize=text_size("ytick.labelsize", 7 / 8), linespacing=0.85)
     ax.yaxis.set_minor_locator(NullLocator())
     held = (bottom, top, beyond) if len(y) else (edge, beyond)
     ax.set_ylim(back(min(held)), back(max(held)))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pursuitlab.figures.fonts import choose_fonts, warn_of
+from pursuitlab.figures.formats import as_bytes
 from pursuitlab.figures.style import RC, WIDTH
 from pursuitlab.figures.text import without_glyph_warnings
 
@@ -40,7 +41,7 @@ def draw_solution(
         if shown < len(titles):
             figure.suptitle(f"The first {shown} of {len(titles):,} signals")
         warn_of(choose_fonts(figure), "the plot")
-        figure.savefig(file, format=kind)
+        file.write(as_bytes(figure, kind))
 
 
 def _atoms(ax: Axes, x: np.ndarray) -> None:

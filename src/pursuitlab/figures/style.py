@@ -4,6 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import count
 from typing import Any
 
+import matplotlib
+from matplotlib.font_manager import FontProperties
+
 from pursuitlab.figures.charts import WIDTHS
 from pursuitlab.figures.colours import farthest_first
 from pursuitlab.figures.series import Series
@@ -39,6 +42,14 @@ LOOKS_LIKE = {"h": "o", "p": "o", "d": "D"}  # at the size of print
 
 WIDTH = WIDTHS["double"]
 
+# Journals refuse Type 3 fonts, and fonts that are not embedded.
+EMBEDDED_FONTS: dict[Any, Any] = {
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "pdf.use14corefonts": False,
+    "ps.useafm": False,
+}
+
 RC: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Serif"],  # the first lacks a few signs, such as ₁
     "mathtext.fontset": "stix",
@@ -62,9 +73,25 @@ RC: dict[Any, Any] = {
     "lines.markeredgewidth": 0.7,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "savefig.dpi": 200,
+    "savefig.bbox": None,  # a matplotlibrc that crops would change the width
+    **EMBEDDED_FONTS,
 }
+
+
+def line_width(share: float = 1) -> float:
+    """In points, as a share of a curve's width in the style that is in force."""
+    return float(share * matplotlib.rcParams["lines.linewidth"])
+
+
+def marker_size(share: float = 1) -> float:
+    """Likewise, of a marker's size."""
+    return float(share * matplotlib.rcParams["lines.markersize"])
+
+
+def text_size(key: Any, share: float = 1) -> float:
+    """Likewise, of the size that an rc key gives, which may be a word such as "small"."""
+    return share * FontProperties(size=matplotlib.rcParams[key]).get_size_in_points()
 
 
 def styles(curves: Sequence[Series], study_algorithms: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -97,7 +124,7 @@ def styles(curves: Sequence[Series], study_algorithms: Sequence[str]) -> dict[st
                 by_variant.setdefault(curve.variant, dashes)
             else:
                 colour, marker, dashes = next(spare)
-            size = 5.5 if marker in STARS else 4
+            size = marker_size(1.375 if marker in STARS else 1)
             found[label] = {
                 "color": colour,
                 "marker": marker,

@@ -5,9 +5,12 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from textwrap import fill
+from unicodedata import east_asian_width
 
 from pursuitlab.errors import UserError
 
+LETTERS = 162  # that fit in an inch, times their size in points
 _DOLLAR = re.compile(r"(?<!\\)\$")
 
 
@@ -36,6 +39,15 @@ def joined(parts: Iterable[str], between: str = ", ") -> str:
     if any(len(pieces(part)) > 1 for part in kept):
         return Label(between.join(map(mathtext, kept)))
     return between.join(pieces(part)[0] for part in kept)
+
+
+def wrapped(text: str, inches: float, points: float) -> str:
+    """Broken into lines that fit at this size of text, unless that would break a formula."""
+    if len(pieces(text)) > 1:
+        return text
+    wide = sum(east_asian_width(char) in "WF" for char in text)  # each takes two letters' room
+    letters = inches * LETTERS / points / (1 + wide / max(len(text), 1))
+    return fill(text, max(12, int(letters)))
 
 
 @contextmanager

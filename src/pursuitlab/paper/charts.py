@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 
 from pursuitlab.analysis.definitions import SRNR
 from pursuitlab.errors import UserError
-from pursuitlab.figures.captions import BANDS, setting
+from pursuitlab.figures.captions import bands, setting
 from pursuitlab.figures.charts import Chart, Panel, curves
 from pursuitlab.study.cell import Cell, label
 
 EXPERIMENTS = ("shortlist", "gaussian", "binary")  # those that the four figures show
-NOTES = f"{BANDS} Without noise, LASSO is BP, and their curves coincide."
+NOTE = "Without noise, LASSO is BP, and their curves coincide."
+
+
+def _described(cells: Sequence[Cell]) -> str:
+    return f"{setting(cells)}. {bands(cells)}"
 
 
 def charts(cells: Mapping[str, Sequence[Cell]]) -> list[Chart]:
@@ -29,17 +33,17 @@ def charts(cells: Mapping[str, Sequence[Cell]]) -> list[Chart]:
     if len(curves(shortlist, "alpha", "alpha")) > 1:
         raise UserError("layout: Fig. 1 shows one condition: in shortlist, sweep only alpha and L")
     return [
-        Chart("fig1", f"Fig. 1. The effect of L: {setting(shortlist)}. {BANDS}", [by_algorithm]),
-        Chart("fig2", f"Fig. 2. All algorithms: {setting(gaussian)}. {NOTES}", fig2),
+        Chart("fig1", f"Fig. 1. The effect of L: {_described(shortlist)}", [by_algorithm]),
+        Chart("fig2", f"Fig. 2. All algorithms: {_described(gaussian)} {NOTE}", fig2),
         Chart(
             "fig3",
-            f"Fig. 3. Fig. 2(a), enlarged: {setting(first.cells)}. {NOTES}",
+            f"Fig. 3. Fig. 2(a), enlarged: {_described(first.cells)} {NOTE}",
             [[Panel("", first.cells, "alpha", SRNR)]],
             height=4.3,
         ),
         Chart(
             "fig4",
-            f"Fig. 4. All algorithms: {setting(binary)}. {NOTES}",
+            f"Fig. 4. All algorithms: {_described(binary)} {NOTE}",
             curves(binary, "alpha", "alpha"),
         ),
     ]

@@ -20,7 +20,7 @@ from pursuitlab.paper.published import (
     name,
 )
 from pursuitlab.paper.times import timed_rows, timed_sizes
-from pursuitlab.report.numbers import figure_of
+from pursuitlab.report.numbers import MARKS, figure_of
 from pursuitlab.report.tables import Table
 from pursuitlab.study.cell import Method
 
@@ -66,8 +66,7 @@ def quoted_srnrs(summary: pd.DataFrame, least: pd.DataFrame) -> Table:
         rows,
         "With 95% intervals. The paper ran 10,000 trials a cell. least.csv has the first trials of "
         "every cell that was run to a precision. A verdict compares two cells on the trials that "
-        "they share, so its gain need not be a difference of these. † Too few failures or matrices "
-        "to be trusted.",
+        "they share, so its gain need not be a difference of these. " + MARKS["†"],
     )
 
 

@@ -24,6 +24,14 @@ def outdated(outputs: Outputs) -> list[Path]:
     """The outputs that are there, and that the study as it stands would not make."""
     known = {*_known(outputs, outputs.results), *_known(outputs, outputs.figures)}
     current = set(outputs.files)
+    # An EPS or SVG file may have been asked for by name. It is current until its PDF is redrawn.
+    for log in outputs.logs.glob("exports/*.log"):
+        export = outputs.figures / log.stem
+        pdf = export.with_suffix(".pdf")
+        known.add(export)
+        with suppress(OSError):
+            if pdf in current and export.stat().st_mtime >= pdf.stat().st_mtime:
+                current.add(export)
     left = sorted(file for file in known - current if file.is_file())
     # Where case does not count, a renamed file may be the very same.
     return [file for file in left if not any(_is_same(file, other) for other in current)]

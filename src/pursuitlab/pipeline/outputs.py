@@ -19,6 +19,7 @@ from pursuitlab.paper.layout import PAPER
 from pursuitlab.pipeline.obstacles import check_files, check_folders
 from pursuitlab.report.layout import Layout
 from pursuitlab.study.cell import Cell
+from pursuitlab.study.figure_keys import USUAL_FORMATS
 from pursuitlab.study.hooks import check_hooks
 from pursuitlab.study.load import Study, cells, timed_cells
 from pursuitlab.study.mistakes import under
@@ -207,8 +208,11 @@ class Outputs:
 
     @property
     def figure_files(self) -> list[Path]:
-        names = (f"{chart.name}.{kind}" for chart in self.charts for kind in ("pdf", "png"))
-        return [self.figures / name for name in names]
+        return [
+            self.figures / f"{chart.name}.{kind}"
+            for chart in self.charts
+            for kind in (*USUAL_FORMATS, *chart.formats)
+        ]
 
     @property
     def files(self) -> list[Path]:
@@ -225,7 +229,7 @@ class Outputs:
 
     def check_folder(self) -> None:
         """Refuse what is in the way of its files, such as a study that is called as its draft."""
-        inner = ("cells", "benchmarks/figures", "logs/figures", "loaded", "timings")
+        inner = ("cells", "benchmarks/figures", "logs/figures", "logs/exports", "loaded", "timings")
         check_folders([SHARDS / "loaded", *(self.results / name for name in inner)])
         check_files([*self.files, self.results / "compiled", *self.jobs])
         if self.study.draft and self.config.exists() and not read_yaml(self.config).get("draft"):

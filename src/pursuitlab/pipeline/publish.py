@@ -17,7 +17,7 @@ def claims(outputs: Outputs) -> None:
 
 
 def report(outputs: Outputs) -> None:
-    shown = list(make_tables(outputs).values())
+    shown = list(make_tables(outputs, for_report=True).values())
     if outputs.timed_cells and not outputs.layout.tables:
         shown.append(running_times(outputs.read("timings")))
     shown += choices(outputs.views.values())

@@ -18,6 +18,7 @@ from pursuitlab.figures.axes import (
     problem_axes,
     where,
 )
+from pursuitlab.figures.captions import bands
 from pursuitlab.figures.charts import Chart, Panel
 from pursuitlab.figures.phase import crossings
 from pursuitlab.figures.requested import Listing
@@ -27,9 +28,13 @@ from pursuitlab.report.tables import Bold, Table, figure, with_interval
 from pursuitlab.study.cell import ORACLE, Cell, describe, plain
 
 MARKS = {
-    "†": "† Too few failures, trials or matrices to trust the interval: set precision for more.",
-    "capped": "Capped: it reached the most trials allowed before the precision that was asked for.",
-    "failed": "Failed trials raised, crashed or ran out of time, and count as an estimate of zero.",
+    "†": (
+        "† Uncertain: there were too few trials or matrices, or a few rare trials could change the "
+        "value."
+    ),
+    "capped": "Capped: the trials stopped short of the target precision.",
+    NO_ERROR: "No error seen: the error was zero in every trial. Any bound beside it holds at 95%.",
+    "failed": "Failed trials crashed or ran out of time, and count as an estimate of zero.",
 }
 NO_LEAD = (
     "That may flatter a method, so it ranks below those that fail less often, except by ASCE and "
@@ -52,6 +57,14 @@ def figure_of(row: Row, metric: Metric, form: str = "", intervals: bool = True) 
     if CONSTANT in reasons and not metric.faultless(row):
         text += ", the same in every trial"
     return joined([text, "capped" * ("capped" in reasons), failed(row)])
+
+
+def _bare(row: Row, metric: Metric, form: str, intervals: bool) -> str:
+    """A cell's value without marks."""
+    if metric.faultless(row):
+        return "zero error"
+    value, low, high = metric.estimate(row)
+    return with_interval(value, low if intervals else math.nan, high, form)
 
 
 def failed(row: Row) -> str:
@@ -90,7 +103,8 @@ def listed(listing: Listing, results: Results) -> Table:
             best |= {id(rivals[n]) for n in winners(found, metric, listing.form)}
 
     def entry(cell: Cell) -> str:
-        text = figure_of(results[cell], metric, listing.form, listing.intervals)
+        written = figure_of if listing.marks else _bare
+        text = written(results[cell], metric, listing.form, listing.intervals)
         return Bold(text) if id(cell) in best else text
 
     rows = [axis for axis in (*listing.problems, ALGORITHM) if axis not in listing.columns]
@@ -99,12 +113,13 @@ def listed(listing: Listing, results: Results) -> Table:
     oracle = ", the oracle aside" * any(cell.method.name == ORACLE for cell in cells)
     notes = [
         listing.note,
-        "In brackets are 95% intervals." * (" to " in printed),
+        bands(cells, "In brackets") * (" to " in printed),
         f"The best value on each problem is bold{oracle}; that is no test." * bool(best),
         *(meaning for mark, meaning in MARKS.items() if mark in printed),
         NO_LEAD * any(metric.flatters(results[cell]["errors"]) for cell in cells),
     ]
-    return Table(listing.title, header, body, joined(notes, " "))
+    note = joined(notes, " ") if listing.marks else ""
+    return Table(listing.title, header, body, note, listing.width)
 
 
 def behind(chart: Chart, results: Results, size: str) -> list[Table]:

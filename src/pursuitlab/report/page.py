@@ -23,6 +23,7 @@ from pursuitlab.report.layout import Layout, Read
 from pursuitlab.report.markdown import escaped
 from pursuitlab.report.numbers import behind
 from pursuitlab.report.tables import Table
+from pursuitlab.report.unmarked import figure_caveats
 from pursuitlab.study.schema import Study
 
 DRAFT = (
@@ -100,8 +101,12 @@ def _unbroken(text: str) -> str:
 def _figure(chart: Chart | Drawing, contents: Contents) -> dict[str, Any]:
     picture = contents.pictures / f"{chart.name}.png"
     size = contents.views[chart.cells[0].experiment].size
+    caveats = []
+    if isinstance(chart, Chart) and (not chart.marks or chart.legend == "none"):
+        caveats = figure_caveats(chart, contents.results, size)
     return {
         "caption": chart.caption,
+        "caveats": caveats,
         "data": base64.b64encode(picture.read_bytes()).decode(),
         "link": quote(f"../../{picture.as_posix()}"),
         "tables": behind(chart, contents.results, size) if isinstance(chart, Chart) else [],

@@ -10,6 +10,9 @@ from pursuitlab.figures.text import pieces
 from pursuitlab.report.markdown import bold, escaped
 
 PAGE_ROWS, PAGE_LETTERS = 45, 80  # what fits on the page of LaTeX's plain article
+COLUMN_POINTS = 252  # IEEEtran's \columnwidth
+# The widths of the characters that are far from a digit's 4 pt.
+_POINTS = dict.fromkeys(" .,ijlt", 2.1) | dict.fromkeys("()frI", 2.7) | dict.fromkeys("−mw≥≤", 6.4)
 
 
 class Bold(str):
@@ -25,6 +28,13 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     note: str = ""
+    width: str = "double"  # or "single", for one column of two
+
+    @property
+    def points(self) -> float:
+        """Roughly how wide LaTeX sets it, in IEEEtran's Times of 8 pt."""
+        columns = zip(self.header, *self.rows, strict=True)
+        return sum(8 + max(map(_points, column)) for column in columns)
 
     @property
     def grid(self) -> str:
@@ -42,32 +52,45 @@ class Table:
         first = rf"\caption{{{latex(title)}}}" + rf"\label{{tab:{name}}}" * bool(name)
         pages = math.ceil(len(self.rows) / PAGE_ROWS) or 1
         lines = [r"% Needs \usepackage{booktabs}."]
+        environment = "table" if self.width == "single" else "table*"
+        note = [rf"\par\smallskip\parbox{{\linewidth}}{{{latex(self.note)}}}"] if self.note else []
         for page in range(pages):
             start, stop = (n * len(self.rows) // pages for n in (page, page + 1))
             lines += [
-                r"\begin{table*}",
+                rf"\begin{{{environment}}}",
                 r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
                 rf"\caption{{{latex(title)} (continued)}}" if page else first,
-                *_tabular([self.header, *self.rows[start:stop]]),
-                rf"\par\smallskip\parbox{{\linewidth}}{{{latex(self.note)}}}",
-                r"\end{table*}",
+                *_tabular([self.header, *self.rows[start:stop]], self.width),
+                *note,
+                rf"\end{{{environment}}}",
             ]
         return "\n".join(lines) + "\n"
 
 
-def _tabular(rows: list[list[str]]) -> list[str]:
+def _points(text: str) -> float:
+    text = re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"[$^_{}]", "", text))  # a command is one symbol
+    return sum(_POINTS.get(char, 5.6 if char.isupper() else 4) for char in text)
+
+
+def _tabular(rows: list[list[str]], width: str) -> list[str]:
     head, *body = (" & ".join(map(latex, row)) + r" \\" for row in rows)
     lines = [
         rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}",
         *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
         r"\end{tabular}",
     ]
-    if sum(2 + max(map(len, column)) for column in zip(*rows, strict=True)) <= PAGE_LETTERS:
+    letters = sum(2 + max(map(len, column)) for column in zip(*rows, strict=True))
+    if width == "double" and letters <= PAGE_LETTERS:
         return lines
+    warning = (
+        r"\ifdim\wd0>\linewidth\PackageWarning{pursuitlab}"
+        r"{This table is wider than its column: \the\wd0, for \the\linewidth}\fi"
+    )
     return [
         r"\sbox0{% With \usepackage{graphicx} it is shrunk if it is too wide.",
         *lines[:-1],
         lines[-1] + "}",
+        *([warning] if width == "single" else []),
         r"\ifdim\wd0>\linewidth\ifdefined\resizebox"
         r"\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0",
     ]

@@ -9,6 +9,23 @@ from pursuitlab.study import values
 from pursuitlab.study.sections import Count, Name, Section, axis, beside_study, one
 
 MOST_DIGITS = 7  # all that summary.csv holds
+USUAL_FORMATS = ("pdf", "png")  # every figure has these
+OTHER_FORMATS = ("eps", "svg")
+LEGEND_PLACES = (
+    *("above", "below", "none", "best", "right", "center", "center left", "center right"),
+    *(
+        f"{outside}{row} {column}"
+        for outside in ("", "outside ")
+        for row in ("upper", "lower")
+        for column in ("left", "center", "right")
+    ),
+    *(
+        f"outside {side} {row}"
+        for side in ("left", "right")
+        for row in ("upper", "center", "lower")
+    ),
+)
+_WITH_FUNCTION = ("function", "width", "formats", "style")
 
 
 def _text(value: Any) -> str:
@@ -42,11 +59,35 @@ def _digits(value: Any) -> int:
     return values.whole(value)
 
 
+def _legend(value: Any) -> str:
+    if isinstance(value, bool):
+        return "above" if value else "none"
+    if value is None:
+        raise ValueError("this value is missing: give a place, or none for no legend")
+    place = " ".join(str(value).lower().split())
+    # The nearest spelling of "top right" would be "right", which is another place.
+    for word, matplotlibs in (("top", "upper"), ("bottom", "lower"), ("centre", "center")):
+        place = place.replace(word, matplotlibs)
+    return values.one_of(LEGEND_PLACES, "place")(place)
+
+
+def _style(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"expected Matplotlib's rc keys, as in {{font.size: 8}}, not {value!r}")
+    for key, setting in value.items():
+        if isinstance(setting, dict):
+            example = f"{key}.{next(iter(setting), 'size')}"
+            raise ValueError(f"rc keys are not nested: write them with dots, as in {example}")
+    return value
+
+
 Text = Annotated[str, BeforeValidator(_text)]
 Axes = Annotated[list[str], axis(_text, str)]
 Limits = Annotated[list[float | None], BeforeValidator(_limits)]
 Looks = Annotated[list[str] | dict[str, str], one(_looks, str | list[str] | dict[str, str])]
 Scale = Annotated[str, BeforeValidator(values.one_of(("linear", "log"), "scale"))]
+Width = Annotated[str, BeforeValidator(values.one_of(("single", "double"), "width"))]
+Formats = Annotated[list[str], axis(values.one_of((*USUAL_FORMATS, *OTHER_FORMATS), "format"), str)]
 
 
 class Entry(Section):
@@ -65,7 +106,7 @@ class FigureEntry(Entry):
 
     function: str | None = None
     """Your function of `summary`, and of `replay` if it names that, which returns a Matplotlib
-    figure. It takes the place of all the keys below."""
+    figure. Of the keys below, only `width`, `formats` and `style` go with it."""
     x: Text | None = None
     """An axis, an option, `algorithm`, `seconds` or `milliseconds`. Against time, a curve runs
     along the last option that is swept. By default it is the experiment's `x`."""
@@ -83,8 +124,9 @@ class FigureEntry(Entry):
     across: Count | None = None
     """The number of panels in a row. By default it is 3, or 2 for four panels, or 1 if `width` is
     `single`."""
-    width: Annotated[str, BeforeValidator(values.one_of(("single", "double"), "width"))] = "double"
-    """`double` for two columns of a journal (7.16 inches), or `single` for one (3.5 inches)."""
+    width: Width | None = None
+    """`single` for a column of IEEEtran (3.49 inches), or `double` for both (7.14 inches). By
+    default it is `double`, but a function's figure keeps its own size."""
     title: Text | None = None
     """The title. Here and in the labels, mathematics stands between dollar signs."""
     xlabel: Text | None = None
@@ -107,14 +149,26 @@ class FigureEntry(Entry):
     """Given like `colours`, from `o s ^ v < > D d p h * X P none` and Matplotlib's others."""
     bands: bool = True
     """Whether to draw the 95% intervals, as bands or bars."""
+    marks: bool = True
+    """Whether to draw and explain hollow markers, crosses and arrowheads. Without them, the report
+    lists the figure's caveats."""
+    legend: Annotated[str, one(_legend, str | bool)] = "above"
+    """`above` or `below` the panels, `none`, or one of Matplotlib's places: in the first panel, as
+    `lower right` and `best` are, or beside the panels, as `outside right upper` is."""
+    formats: Formats | None = None
+    """Any of `pdf`, `png`, `eps` and `svg`. The first two are written in any case."""
+    style: Annotated[dict[str, Any], BeforeValidator(_style)] | None = None
+    """Matplotlib's rc keys for this figure, as in `{font.size: 8, font.family: sans-serif}`."""
 
     @model_validator(mode="after")
     def _function_alone(self, info: ValidationInfo) -> Self:
         if self.function is not None:
             self.function = check_function(beside_study(self.function, info))
             for key in self.model_dump(exclude_defaults=True):
-                if key not in (*Entry.model_fields, "function"):
+                if key not in (*Entry.model_fields, *_WITH_FUNCTION):
                     raise ValueError(f"`{key}` does not go with `function`, which draws it all")
+        if self.width and "figure.figsize" in (self.style or {}):
+            raise ValueError("`width` does not go with the style's figure.figsize: keep one")
         return self
 
 
@@ -131,3 +185,8 @@ class TableEntry(Entry):
     the metric."""
     intervals: bool = True
     """Whether to give the 95% intervals."""
+    width: Width = "double"
+    """`double` for LaTeX's `table*`, which spans both columns, or `single` for `table`."""
+    marks: bool = True
+    """Whether to give the note under the table, and marks such as † beside its numbers. The
+    report has them in any case."""
