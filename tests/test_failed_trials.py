@@ -134,4 +134,4 @@ def test_failures_earn_no_place_among_the_cells_without_error(tmp_path):
     ax = figure.axes[0]
     assert "no error\nseen" not in [text.get_text() for text in ax.get_yticklabels()]
     assert marks(ax, "x") == [(40, ax.get_ylim()[0])]
-    assert "has failed trials" in legend(figure)
+    assert "The method crashed or ran out of time in some trials" in legend(figure)

@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from studies import ROOT, pursuitlab
 
 from pursuitlab.analysis.phase import donoho_tanner, half_point
+from pursuitlab.figures.marks import OUTSIDE_GRID, SOME_FAILED
 from pursuitlab.figures.phase import transitions
 from pursuitlab.study.load import load_study
 
@@ -68,7 +69,7 @@ def test_delta_and_rho_give_a_phase_diagram(tmp_path):
     theory, fitted, _ = strokes(figure.axes[0])
     assert np.interp(0.3, *theory.get_data()) == pytest.approx(0.291, abs=1e-3)
     assert fitted.get_ydata() == pytest.approx([0.35, 0.55], abs=1e-4)
-    assert {"Donoho–Tanner", "above the grid", "has failed trials"} <= set(legend(figure))
+    assert {"Donoho–Tanner", OUTSIDE_GRID["above the grid"], SOME_FAILED} <= set(legend(figure))
 
 
 def test_a_map_of_m_and_k_draws_the_contour_where_success_is_half(tmp_path):

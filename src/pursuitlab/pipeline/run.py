@@ -52,7 +52,7 @@ class Run:
         if report in made:
             return f"The report is {report}"
         shown = [summary] if summary in made else []
-        shown += sorted(path for path in made if path.suffix == ".pdf")
+        shown += sorted(path for path in made if path.suffix in (".pdf", ".eps", ".svg"))
         return f"Ready: {', '.join(map(str, shown))}" if shown else "Done."
 
     def _begin(self) -> None:
