@@ -131,10 +131,10 @@ def test_any_number_a_trial_can_be_a_metric_and_needs_no_x(tmp_path, monkeypatch
     assert not unsettled_cells(outputs.views.values(), results)
 
 
-def test_one_matrix_gives_an_interval_only_if_it_is_the_users_own():
+@pytest.mark.parametrize("matrix", ["gaussian", "file"])
+def test_one_matrix_gives_an_interval_over_its_signals(matrix):
     error = np.random.default_rng(0).exponential(1, 500)
-    assert math.isnan(metrics(1, 500, error, 5).row["srnr_low"])
-    low, high = metrics(1, 500, error, 5, matrix="file").srnr.interval
+    low, high = metrics(1, 500, error, 5, matrix=matrix).srnr.interval
     assert high - low == pytest.approx(2 * 1.96 * 10 / math.log(10) / math.sqrt(500), rel=0.2)
 
 

@@ -77,6 +77,7 @@ NO_ERROR = "no error seen"
 FAILED_TRIALS = "failed trials"
 CONSTANT = "constant"
 FEW_EVENTS = "few events"
+FEW_SIGNALS = "few signals"
 
 _DECIBELS: dict[str, Any] = {"show": "db", "form": ".2f", "unit": "dB", "from_x": True}
 _RATE: dict[str, Any] = {"show": "rate", "form": ".3f", "headline": False, "from_x": True}

@@ -1,7 +1,8 @@
 """95% intervals by the bootstrap. docs/statistics.md gives the method and its measured coverage.
 
-What is resampled is a unit: a matrix with all its signals. Every estimate with the same number of
-units gets the same resamples, so the difference of two on common instances is a paired one.
+What is resampled is a unit: one of the clusters of study/sampling.py, or several pooled. Every
+estimate with the same number of units gets the same resamples, so the difference of two on common
+instances is a paired one.
 """
 
 import math

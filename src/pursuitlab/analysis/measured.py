@@ -7,6 +7,7 @@ from typing import Any
 
 from pursuitlab.analysis.metrics import end_of, measure, row_of, tally
 from pursuitlab.study.cell import Cell
+from pursuitlab.study.sampling import resized, size_of
 from pursuitlab.trials.plan import Job, Task, unlabelled
 from pursuitlab.trials.slice_file import read_rows, write_rows
 from pursuitlab.trials.storage import read_trials
@@ -32,13 +33,13 @@ def measured(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> list[Row]:
 def _measured(task: Task) -> Row:
     """Its row of the summary, without names and labels, and with its times.
 
-    With `precision`, LEAST holds the metrics of its first `matrices` alone.
+    With `precision`, LEAST holds the metrics of its first `matrices` × `signals` trials alone.
     """
     cell = task.cell
     if task.is_whole:
-        matrices, note = end_of(cell)
-        metrics = measure(cell, matrices)
-        row = row_of(replace(cell, matrices=matrices))
+        size, note = end_of(cell)
+        metrics = measure(cell, size)
+        row = row_of(resized(cell, size))
     else:
         matrices, signals = task.span.shape
         part = replace(cell, matrices=matrices, signals=signals)
@@ -48,6 +49,6 @@ def _measured(task: Task) -> Row:
     if metrics.setup_seconds is not None:
         row["setup_seconds"] = metrics.setup_seconds
     if cell.precision:
-        has_grown = matrices > cell.matrices
-        row[LEAST] = (measure(cell, cell.matrices) if has_grown else metrics).row
+        has_grown = size > size_of(cell)
+        row[LEAST] = (measure(cell, size_of(cell)) if has_grown else metrics).row
     return row

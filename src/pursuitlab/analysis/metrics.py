@@ -13,6 +13,7 @@ from pursuitlab.analysis.definitions import (
     ASCE,
     EXACT,
     FAILED_TRIALS,
+    FEW_SIGNALS,
     NO_ERROR,
     SRNR,
     Metric,
@@ -31,12 +32,13 @@ from pursuitlab.analysis.intervals import (
 from pursuitlab.analysis.own_metrics import OwnSample, own_terms, usual_value
 from pursuitlab.errors import UserError
 from pursuitlab.study.cell import Cell
+from pursuitlab.study.sampling import cluster_count, cluster_of, has_fixed_matrix, resized, size_of
 from pursuitlab.trials.fingerprint import SHARDS
 from pursuitlab.trials.shard import Extent, Store, as_tuned, extent
 from pursuitlab.trials.span import Span
 from pursuitlab.trials.storage import Columns, read_trials
 
-MOST_UNITS = 1000  # more matrices than this are pooled into this many units
+MOST_UNITS = 1000  # more clusters than this are pooled into this many units
 ROUNDING = 1e-20  # a squared error below this share of ‖x‖² is no error
 
 
@@ -143,17 +145,24 @@ def end_of(cell: Cell) -> Extent:
     raise UserError(f"{cell} has not reached its precision: run the study")
 
 
-def measure(cell: Cell, matrices: int | None = None) -> Metrics:
-    """On all its trials, or on those of its first matrices."""
-    cell = replace(settled(cell), matrices=matrices or end_of(cell).matrices)
-    span = Span(0, cell.matrices, 0, cell.signals)
-    return tally(cell, read_trials(Store(cell.problem, cell.method), span))
+def at_its_end(cell: Cell) -> Cell:
+    """With the matrices and signals that `precision` has left it with."""
+    return resized(cell, end_of(cell).size)
+
+
+def measure(cell: Cell, size: int | None = None) -> Metrics:
+    """On all its trials, or on those that it had at a smaller size."""
+    cell = resized(settled(cell), size or end_of(cell).size)
+    return tally(cell, read_trials(Store(cell.problem, cell.method), Span.of(cell)))
 
 
 def together(cells: Sequence[Cell]) -> list[Metrics]:
     """Each cell's metrics on the trials that they all share, so that differences are paired."""
-    matrices, signals = min(end_of(c).matrices for c in cells), min(c.signals for c in cells)
-    return [measure(replace(cell, signals=signals), matrices) for cell in cells]
+    ended = [at_its_end(cell) for cell in cells]
+    matrices = min(cell.matrices for cell in ended)
+    signals = min(cell.signals for cell in ended)
+    shared = [replace(cell, matrices=matrices, signals=signals) for cell in cells]
+    return [measure(cell, size_of(cell)) for cell in shared]
 
 
 def succeeded(cell: Cell, part: Columns) -> np.ndarray:
@@ -167,20 +176,13 @@ def tally(cell: Cell, parts: Iterable[Columns]) -> Metrics:
 
 def unit_sums(cell: Cell, parts: Iterable[Columns], most: int = MOST_UNITS) -> Columns:
     """Each term's sum in each of the units that are resampled."""
-    # On a matrix that is given, and not drawn, the trials themselves are independent; and if the
-    # signals are given too, then only the signals are.
-    fixed, listed = bool(cell.problem.matrix.file), bool(cell.problem.signal.file)
-    if fixed and listed:
-        units = min(most, cell.signals, len(cell.problem.file_signals()))
-    else:
-        units = min(most, cell.matrices * (cell.signals if fixed else 1))
+    units = min(most, cluster_count(cell))
     sums: Columns = {}
     usual: dict[Metric, float] = {}  # of each of the user's metrics, as the first part shows it
     for part in parts:
         if not sums:
             usual = {m: usual_value(part[m.key]) for m in metrics_of(cell) if not m.from_x}
-        t, s = part["matrix"], part["signal"]
-        unit = ((s if listed else t * cell.signals + s) if fixed else t) % units
+        unit = cluster_of(cell, part["matrix"], part["signal"]) % units
         for name, term in _terms(cell, part, usual).items():
             weights = np.broadcast_to(term, unit.shape)
             sums[name] = sums.get(name, 0) + np.bincount(unit, weights, units)
@@ -210,14 +212,15 @@ def _terms(cell: Cell, part: Columns, usual: Mapping[Metric, float]) -> dict[str
 def from_sums(cell: Cell, sums: Columns) -> Metrics:
     total = {name: term.sum() for name, term in sums.items()}
     trials, units = int(total["trials"]), len(sums["trials"])
+    few_units = FEW_SIGNALS if has_fixed_matrix(cell) else "few matrices"
     failures, effective, note = 0, 0.0, ""
     if "error" in total:
         failures, (effective, note) = trials - int(total["exact"]), _judge_errors(cell, total)
-        note = note or "few matrices" * (units < FEWEST_UNITS)
+        note = note or few_units * (units < FEWEST_UNITS)
     estimates, samples = {}, {}
     for metric in metrics_of(cell):
         if not metric.from_x:
-            samples[metric] = OwnSample(metric, sums, cell.copies)
+            samples[metric] = OwnSample(metric, sums, cell.copies, has_fixed_matrix(cell))
             estimates[metric] = samples[metric].estimate
             continue
         doubted = metric.squared_error and note

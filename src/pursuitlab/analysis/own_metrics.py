@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pursuitlab.analysis.definitions import CONSTANT, FEW_EVENTS, Metric
+from pursuitlab.analysis.definitions import CONSTANT, FEW_EVENTS, FEW_SIGNALS, Metric
 from pursuitlab.analysis.intervals import (
     CONCENTRATED,
     FEWEST_FAILURES,
@@ -27,6 +27,7 @@ from pursuitlab.trials.storage import Columns
 
 SAME = 1e-12  # a relative difference below this is rounding
 EXACTLY = 1e-10  # and so is an absolute one below this, in a trial that recovered x exactly
+FEWEST_SIGNALS = 100  # on a fixed matrix; fewer may well hold none of a method's failures
 
 
 def usual_value(values: np.ndarray) -> float:
@@ -61,6 +62,7 @@ class OwnSample:
     metric: Metric
     sums: Columns  # of each term, with shape (units,)
     copies: float  # how often each trial recurs
+    has_fixed_matrix: bool = False  # if so, a unit is as little as one trial
 
     @cached_property
     def note(self) -> str:
@@ -70,6 +72,8 @@ class OwnSample:
             return CONSTANT
         if self._has_few_events:
             return FEW_EVENTS
+        if self.has_fixed_matrix and units < FEWEST_SIGNALS:
+            return FEW_SIGNALS
         if self._has_outliers:
             return "outliers"
         return "few matrices" if units < FEWEST_UNITS else ""
@@ -109,7 +113,8 @@ class OwnSample:
 
         both_rare = notes <= {CONSTANT, FEW_EVENTS}
         scarce = _are_few(differing, gain.units) or (both_rare and same_usual)
-        trusted = gain.units >= FEWEST_UNITS and not scarce and "outliers" not in notes
+        doubted = notes & {"outliers", FEW_SIGNALS}
+        trusted = gain.units >= FEWEST_UNITS and not scarce and not doubted
         has_ties = differing < min(gain.units, FEWEST_FAILURES)
         never_varies = not np.ptp(differences)
         if not (both_rare or has_ties or never_varies):
@@ -146,7 +151,9 @@ class OwnSample:
         if not squares:
             return False
         effective = self._sum("size").sum() ** 2 / squares
-        return bool(effective < min(FEWEST_FAILURES * self.copies, CONCENTRATED * self._trials))
+        are_few = effective < FEWEST_FAILURES * self.copies
+        are_concentrated = effective < CONCENTRATED * self._trials
+        return bool(are_few and (are_concentrated or self.has_fixed_matrix))
 
     @property
     def _trials(self) -> float:

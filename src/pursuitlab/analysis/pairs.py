@@ -69,12 +69,12 @@ def _by_problem(cells: Sequence[Cell]) -> Iterator[list[Cell]]:
 
 
 def _rows(rivals: list[Cell]) -> Iterator[dict[str, Any]]:
-    ends = [end_of(cell).matrices for cell in rivals]
+    ends = [end_of(cell).size for cell in rivals]
     names = [cell.row for cell in rivals]
 
     @cache
-    def on(n: int, matrices: int) -> Metrics:
-        return measure(rivals[n], matrices)
+    def on(n: int, size: int) -> Metrics:
+        return measure(rivals[n], size)
 
     if len(rivals) <= MOST_METHODS:
         pairs = list(combinations(range(len(rivals)), 2))

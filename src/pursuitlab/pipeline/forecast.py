@@ -1,5 +1,6 @@
 """How long a run will take: by the algorithms' costs at first, and then by the pace so far."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ class Effort:
     work: Work = field(default_factory=Work)
     kind: str | None = None  # jobs of trials have one, and those of a kind share a pace
     spreads: bool = False  # whether it uses all cores
+    most_cores: float = math.inf  # that it can then keep busy
     alone: bool = False  # whether all others wait
     trials_done: int = 0
     trials: int = 0
@@ -39,7 +41,8 @@ class Effort:
         kind = "ours, clean" if cell.problem.clean else "ours, noisy"
         if cell.method.function:
             kind = cell.method.name
-        return cls(START_SECONDS + work.seconds, work, kind, job.guarded, trials=work.due)
+        seconds = START_SECONDS + work.seconds
+        return cls(seconds, work, kind, job.guarded, job.most_cores, trials=work.due)
 
     @classmethod
     def of_timings(cls, cells: Sequence[Cell]) -> "Effort":
@@ -57,7 +60,7 @@ class Effort:
 
 
 def timing_seconds(cells: Iterable[Cell]) -> float:
-    return sum(span_seconds(c.problem, c.method, Span(0, c.matrices, 0, c.signals)) for c in cells)
+    return sum(span_seconds(c.problem, c.method, Span.of(c)) for c in cells)
 
 
 class Forecast:
@@ -93,7 +96,7 @@ class Forecast:
         if effort.alone:
             return effort.seconds
         if effort.spreads:
-            return START_SECONDS + effort.work.seconds / self._cores
+            return START_SECONDS + effort.work.seconds / min(self._cores, effort.most_cores)
         if effort.kind:
             return effort.seconds / min(self._cores, self._side_by_side)
         return effort.seconds / min(self._cores, 2)  # the other rules mostly wait for each other

@@ -1,17 +1,22 @@
 """A trial job: tune, compute what its tasks lack, and go on with each cell until it is precise."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import ExitStack
+from functools import partial
 
 from pursuitlab.trials import editions
 from pursuitlab.trials.children import supervised
+from pursuitlab.trials.classes import needs_one_set_up
 from pursuitlab.trials.fingerprint import functions_of, record_of
 from pursuitlab.trials.ledger import Ledger, Report
 from pursuitlab.trials.plan import Job, Task
 from pursuitlab.trials.run import Gap, in_batches
 from pursuitlab.trials.shard import Extent, choice_file, extent_file, store_choice, store_extent
+from pursuitlab.trials.span import Span
 from pursuitlab.trials.storage import read_shard
+
+Compute = Callable[[Sequence[Gap], Ledger], None]
 
 
 def run_job(
@@ -21,21 +26,26 @@ def run_job(
     ledger = Ledger(report)
     records = set()
     with ExitStack() as stack:
-        compute: Callable[[Sequence[Gap], Ledger], None] = in_batches
+        compute: Compute = in_batches
+        compute_in_place: Compute = in_batches
         if job.guarded:
             from pursuitlab.trials.pool import processes
 
-            compute = stack.enter_context(processes(cores)).compute
+            pool = stack.enter_context(processes(cores))
+            compute = pool.compute
+            compute_in_place = partial(pool.compute, repeat_set_ups=False)
         elif any(functions_of(task.cell.problem, task.cell.method) for task in job.tasks):
             stack.enter_context(supervised())
         stack.callback(ledger.save)  # also after a fault, or Ctrl-C
 
-        def finish(tasks: list[Task]) -> None:
+        def check(tasks: list[Task]) -> None:
             for _, store, span in tasks:
                 for shard, _ in store.find(span)[0]:
                     read_shard(store, shard)  # a damaged one is named before any work is done
                 records.add(record_of(store.identity, store.folder))
-            while tasks:
+
+        def finish(tasks: list[Task], compute: Compute) -> None:
+            while tasks := [due for task in tasks if (due := _next_due(task))]:
                 try:
                     gaps = _gaps(tasks, ledger)
                     ledger.expect(sum(span.trials for _, span in gaps))
@@ -47,14 +57,37 @@ def run_job(
                 tasks = [longer for task in tasks if (longer := _extended(task))]
 
         tasks = job.distinct_tasks
-        finish([first for task in tasks for first in task.tuning])
+        candidates = [first for task in tasks for first in task.tuning]
+        check(candidates)
+        finish(candidates, compute)
         for cell in (task.cell for task in tasks if task.cell.tuning):
             from pursuitlab.analysis.tuning import choose
 
             store_choice(cell, choose(cell))
-        finish([own for task in tasks if not tuning_only and (own := task.settled)])
+        tasks = [tuned for task in tasks if not tuning_only and (tuned := task.settled)]
+        check(tasks)
+        classes, others = _by_instance(tasks)
+        # A process holds one instance of a class, so no more of them grow at once than there are
+        # processes, and each goes on to its end before the next is set up.
+        for first in range(0, len(classes), cores):
+            side_by_side = [task for group in classes[first : first + cores] for task in group]
+            finish(side_by_side, compute_in_place)
+        finish(others, compute)
     for record in filter(None, records):
         editions.check(record)
+
+
+def _by_instance(tasks: Sequence[Task]) -> tuple[list[list[Task]], list[Task]]:
+    """The tasks of each instance of a class that `precision` will call on again, and the others."""
+    growing = {task.store.run for task in tasks if task.stays_in_one_process}
+    groups: dict[Hashable, list[Task]] = defaultdict(list)
+    others = []
+    for task in tasks:
+        if task.store.run in growing and needs_one_set_up(task.cell):
+            groups[task.store.run].append(task)
+        else:
+            others.append(task)
+    return list(groups.values()), others
 
 
 def _gaps(tasks: Sequence[Task], ledger: Ledger) -> list[Gap]:
@@ -68,17 +101,26 @@ def _gaps(tasks: Sequence[Task], ledger: Ledger) -> list[Gap]:
     return [gap for own in gaps.values() for gap in own]
 
 
+def _next_due(task: Task) -> Task | None:
+    """The task at the first size at which it lacks trials. None if it has come to its end."""
+    grown: Task | None = task
+    while grown and not grown.store.find(grown.span)[1]:
+        grown = _extended(grown)
+    return grown
+
+
 def _extended(task: Task) -> Task | None:
     if not task.cell.precision:
         return None
     from pursuitlab.analysis.metrics import measure
     from pursuitlab.analysis.precision import look
 
-    outcome = look(task.cell, task.span.stop, measure(task.cell, task.span.stop))
+    size = task.span.size_in(task.cell)
+    outcome = look(task.cell, size, measure(task.cell, size))
     if isinstance(outcome, Extent):
         store_extent(task.cell, outcome)
         return None
-    return task._replace(span=task.span._replace(stop=outcome))
+    return task._replace(span=Span.of(task.cell, outcome))
 
 
 def discard(task: Task) -> None:

@@ -14,9 +14,11 @@ from pursuitlab.figures.text import joined
 from pursuitlab.report.numbers import MARKS, NO_LEAD, failed
 from pursuitlab.report.tables import Table, figure, with_interval
 from pursuitlab.study.cell import Cell
+from pursuitlab.study.sampling import has_fixed_matrix
 
 DENSE = "posterior mean, not K-sparse"
 FLATTERED = "‡ No verdict: the method that is ahead has failed trials."
+FIXED_MATRIX = "On a fixed matrix, an interval and its verdict hold for that matrix alone."
 
 
 def comparison(
@@ -64,6 +66,7 @@ def comparison(
     notes = [
         "Paired differences with 95% intervals. It wins or loses where the interval excludes zero,",
         "or where only one of the two made errors, and enough of them.",
+        FIXED_MATRIX * any(map(has_fixed_matrix, cells)),
         MARKS["†"],
         "The oracle is no rival.",
         f"{MARKS['failed']} {NO_LEAD}" * any(failed(results[cell]) for cell in cells),

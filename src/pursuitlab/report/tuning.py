@@ -37,6 +37,8 @@ def choices(views: Iterable[View]) -> Iterator[Table]:
             f"Each has the best {tuned_by(tuned[0]).name} on {tuning.matrices:,} × "
             f"{tuning.signals:,} trials that the results do not use. See tuning.csv for the rest."
         )
+        if any(cell.matrices == 1 and not cell.problem.matrix.file for cell in tuned):
+            note += " Tuning draws its own matrices, so it has not seen the matrix of the results."
         if any_failed and not tuned_by(tuned[0]).failure_is_worst:
             note += " Only the candidates with the fewest failed trials could be chosen."
         yield Table(f"{view.name}: tuned options", ["Algorithm", "Problem", "Choice"], rows, note)

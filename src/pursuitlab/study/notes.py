@@ -10,6 +10,7 @@ from pursuitlab.problems.problem import Problem
 from pursuitlab.study.cell import KNOWN, Cell, Method
 from pursuitlab.study.grid import cells, methods
 from pursuitlab.study.points import points
+from pursuitlab.study.sampling import grows_by_signals, has_fixed_matrix, signal_limit
 from pursuitlab.study.schema import Study
 
 SAMPLE = 20  # trials that show what a user's signals are like
@@ -27,17 +28,50 @@ def notes(study: Study, every: Sequence[Cell] = ()) -> Iterator[str]:
             said.append(f"L is capped at K in {capped:,} cells")
         for cell in {c.problem.signal: c for c in own if c.problem.signal.file}.values():
             file, held = cell.problem.signal, len(cell.problem.file_signals())
-            if held > cell.signals:
+            if held > cell.signals and not _adds_signals(cell):
                 said.append(f"`signals` takes the first {cell.signals} of {held} in {file}")
             elif held < cell.signals:
                 said.append(f"`signals` is {cell.signals}, so the {held} in {file} recur")
         if (copies := max(cell.copies for cell in own)) > 1:
             said.append(f"without noise each trial recurs {copies:.3g} times, and counts as one")
+        if any(map(_adds_signals, own)):
+            said.append("with `matrices: 1`, `precision` adds signals on that matrix")
+        said += _file_limits(own)
         if depends := study.depends_of(e):
             unmatched = [pattern for pattern in depends.patterns if not depends.matches(pattern)]
             said += [f"in `depends`, {pattern} matches no file" for pattern in unmatched]
         if said:
             yield f"{name}: {'; '.join(said)}"
+
+
+def fixed_matrix_remarks(every: Sequence[Cell]) -> Iterator[str]:
+    """For the report: what the intervals hold for, in each experiment that has a fixed matrix."""
+    for name in dict.fromkeys(cell.experiment for cell in every):
+        of_experiment = [cell for cell in every if cell.experiment == name]
+        fixed = [cell for cell in of_experiment if has_fixed_matrix(cell)]
+        if not fixed:
+            continue
+        which = "each cell" if len(fixed) == len(of_experiment) else "a cell with a matrix file"
+        said = [
+            f"{which} has one fixed matrix, so its intervals hold for that matrix alone, and say "
+            "nothing of how another would do"
+        ]
+        if any(cell.problem.signal.file and not signal_limit(cell) for cell in fixed):
+            said.append("where a file has one signal, they hold for that signal alone too")
+        yield f"{name}: {'; '.join([*said, *_file_limits(fixed)])}"
+
+
+def _adds_signals(cell: Cell) -> bool:
+    return bool(cell.precision) and grows_by_signals(cell)
+
+
+def _file_limits(cells: Sequence[Cell]) -> list[str]:
+    said = [
+        f"`precision` cannot add signals beyond the {limit:,} in {cell.problem.signal}"
+        for cell in cells
+        if cell.precision and (limit := signal_limit(cell)) and limit < cell.precision.max_trials
+    ]
+    return list(dict.fromkeys(said))
 
 
 def warnings(cells: Sequence[Cell]) -> list[str]:

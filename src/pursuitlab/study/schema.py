@@ -106,7 +106,8 @@ class Experiment(Section):
     rho: Annotated[list[float], axis(values.fraction("rho", "K", "M"), float | Range)] = []
     """K / M, in place of `K`. It is rounded to a whole K of at least 1."""
     matrices: Count
-    """The number of matrices. Intervals are trusted from 10."""
+    """The number of matrices. Intervals are trusted from 10. With 1, they are over its signals, and
+    hold for that matrix alone."""
     signals: Count | None = None
     """The number of signals on each matrix. A signal file supplies it."""
     signal: Signals = _default("gaussian")
@@ -136,9 +137,10 @@ class Experiment(Section):
     success: Annotated[float, one(values.relative_error, float | str)] = SUCCESS
     """A trial succeeds if ‖x − x̂‖ / ‖x‖ is at most this number, which lies below 1."""
     precision: Annotated[dict[str, float] | None, one(_precision, dict[str, float | str])] = None
-    """The half-widths to reach, as in `{srnr_db: 1, max_trials: 1e6}`. Each cell gets more matrices
-    until its intervals are that narrow, or it has `max_trials` trials (10⁶ by default). It takes
-    `srnr_db`, `nmse_db`, `asce`, `exact_rate`, `success_rate` and your own metrics."""
+    """The half-widths to reach, as in `{srnr_db: 1, max_trials: 1e6}`. Each cell gets more
+    matrices, or more signals with `matrices: 1`, until its intervals are that narrow, or it has
+    `max_trials` trials (10⁶ by default). It takes `srnr_db`, `nmse_db`, `asce`, `exact_rate`,
+    `success_rate` and your own metrics."""
     x: str | None = None
     """The x axis of the default figure: any axis, or an option such as `L`, `mine.alpha` or
     `signal.power`. By default it is the longest axis."""
@@ -172,7 +174,7 @@ class Study(Section):
     folder: str | None = None
     """Where relative paths start. By default it is the study file's folder."""
     draft: bool | None = None
-    """`true` runs a draft, as `--draft` does: each experiment on its first few matrices, without
+    """`true` runs a draft, as `--draft` does: each experiment on its first few trials, without
     `precision`, timings or verdicts, into `results/NAME-draft/` and `figures/NAME-draft/`."""
     experiments: dict[Name, Experiment]
     """The experiments, each under a name that is spelt like `name`."""

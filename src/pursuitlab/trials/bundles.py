@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pursuitlab.problems.block import BLOCK
+from pursuitlab.trials.classes import needs_one_set_up
 from pursuitlab.trials.plan import Task
 from pursuitlab.trials.shard import Store
 from pursuitlab.trials.span import Span
@@ -48,6 +49,9 @@ class Bundle:
         """Ranges of its trials that do not overlap, and that each fit into a job."""
         if any(task.cell.precision or task.cell.tuning for task in self.tasks):
             yield self  # these decide from all their trials
+            return
+        if any(needs_one_set_up(task.cell) for task in self.tasks):
+            yield self  # each job would set it up again
             return
         # A cell that asks for few trials need not wait for one that asks for more of the same.
         spans = sorted({task.span for task in self.tasks}, key=lambda span: (span.trials, span))

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
+from pursuitlab.problems.block import BLOCK
 from pursuitlab.problems.problem import Problem
 from pursuitlab.solvers.registry import ALGORITHMS, Size
 from pursuitlab.study.cell import Cell, Method
+from pursuitlab.study.sampling import grows_by_signals, largest_size
+from pursuitlab.trials.classes import needs_one_set_up
 from pursuitlab.trials.fingerprint import digest, package_digest
 from pursuitlab.trials.shard import Shard, Store, as_tuned, choice_file, extent, extent_file
 from pursuitlab.trials.span import Span
@@ -65,8 +68,7 @@ class Task(NamedTuple):
 
     @classmethod
     def of(cls, cell: Cell, span: Span | None = None) -> "Task":
-        whole = Span(0, cell.matrices, 0, cell.signals)
-        return cls(cell, Store(cell.problem, cell.method), span or whole)
+        return cls(cell, Store(cell.problem, cell.method), span or Span.of(cell))
 
     @property
     def is_whole(self) -> bool:
@@ -84,15 +86,27 @@ class Task(NamedTuple):
             return self
         return Task.of(cell, self.span) if (cell := as_tuned(self.cell)) else None
 
+    @property
+    def stays_in_one_process(self) -> bool:
+        """Whether `precision` adds its trials on a matrix for which a class may be set up."""
+        return bool(self.cell.precision) and needs_one_set_up(self.cell)
+
+    @property
+    def seconds_a_trial(self) -> float:
+        span = self.span
+        if self.cell.precision and grows_by_signals(self.cell):
+            span = span._replace(last=max(span.last, BLOCK))  # later signals come in whole blocks
+        return span_seconds(self.cell.problem, self.cell.method, span) / span.trials
+
     def seconds(self, trials: float) -> float:
         trials += sum(cell.matrices * cell.signals for cell in self.cell.candidates)
-        return (
-            span_seconds(self.cell.problem, self.cell.method, self.span) * trials / self.span.trials
-        )
+        return trials * self.seconds_a_trial
 
     @property
     def most_trials(self) -> int:
-        return self.cell.precision.max_trials if self.cell.precision else self.span.trials
+        if not self.cell.precision:
+            return self.span.trials
+        return Span.of(self.cell, largest_size(self.cell)).trials
 
     def _grown(self, power: float) -> float:
         """Noise makes errors even, so it is clean cells that tend to grow under `precision`."""
@@ -131,7 +145,7 @@ class Task(NamedTuple):
         if self.cell.tuning:
             parts = [task and task.shards() for task in (*self.tuning, self.settled)]
             return None if None in parts else [shard for own in parts for shard in own or ()]
-        span = self.span._replace(stop=end.matrices) if self.cell.precision else self.span
+        span = Span.of(self.cell, end.size) if self.cell.precision else self.span
         pieces, missing = self.store.find(span)
         return None if missing else [shard for shard, _ in pieces]
 
@@ -175,6 +189,13 @@ class Job:
         """If so, it spreads its trials over all the cores that it is given."""
         return any(task.cell.method.guarded for task in self.tasks)
 
+    @property
+    def most_cores(self) -> float:
+        """How many cores it can keep busy, if it spreads its trials."""
+        if all(task.stays_in_one_process for task in self.tasks):
+            return len({task.store.run for task in self.tasks})
+        return math.inf
+
     @cached_property
     def memory_mb(self) -> int:
         """For each of its cores."""
@@ -199,4 +220,4 @@ class Job:
 @cache
 def _analysis_code() -> str:
     """A digest of the code that turns trials into rows of results."""
-    return package_digest("analysis", "study/cell.py")
+    return package_digest("analysis", "study/cell.py", "study/sampling.py")

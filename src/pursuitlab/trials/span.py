@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pursuitlab.problems.block import BLOCK, batches
+from pursuitlab.study.cell import Cell
+from pursuitlab.study.sampling import grows_by_signals, resized
 
 
 class Span(NamedTuple):
@@ -15,6 +17,16 @@ class Span(NamedTuple):
     stop: int
     first: int
     last: int
+
+    @classmethod
+    def of(cls, cell: Cell, size: int | None = None) -> "Span":
+        """A cell's first trials, or those that it has once `precision` has grown it to `size`."""
+        grown = resized(cell, size) if size else cell
+        return cls(0, grown.matrices, 0, grown.signals)
+
+    def size_in(self, cell: Cell) -> int:
+        """How far it reaches along the axis on which the cell grows."""
+        return self.last if grows_by_signals(cell) else self.stop
 
     @property
     def shape(self) -> tuple[int, int]:

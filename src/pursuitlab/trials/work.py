@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from pursuitlab.errors import UserError
-from pursuitlab.trials.plan import Task, span_seconds
+from pursuitlab.trials.plan import Task
 from pursuitlab.trials.shard import Store, extent, reached
 from pursuitlab.trials.span import Span
 
@@ -39,8 +39,7 @@ def work_of(tasks: Iterable[Task]) -> Work:
         if likely:
             each = _measured_seconds(store)
             if each is None:
-                each = span_seconds(store.problem, store.method, sharing[0].span)
-                each /= sharing[0].span.trials
+                each = sharing[0].seconds_a_trial
                 work.unknown |= {store.method.name} if store.method.function else set()
             seconds[store.run] = max(seconds[store.run], likely * each)
     work.seconds = sum(seconds.values())
@@ -61,7 +60,7 @@ def _count(sharing: list[Task]) -> tuple[int, int, float, bool]:
         span = task.span
         if task.cell.precision:
             undecided += [] if extent(task.cell) else [task]
-            span = span._replace(stop=reached(task.cell, task.store))
+            span = Span.of(task.cell, reached(task.cell, task.store))
         for new in span.without(counted):
             missing = sum(gap.trials for gap in task.store.find(new)[1])
             due += missing
