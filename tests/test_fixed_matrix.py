@@ -28,14 +28,18 @@ pytestmark = pytest.mark.usefixtures("scratch")
 BASE = {"N": 40, "M": 16, "K": 3, "smnr": 20, "matrices": 1, "signals": 20, "algorithms": ["omp"]}
 PRECISION = {"asce": 0.04, "max_trials": 2000}
 LEARNT = """
+import time
+
 class Learnt:
     def __init__(self, A, K, examples, iteration=1):
         X, Y = examples(50)
         self.W = X @ Y.T / 50
+        self.pause = 0.002 if K == 3 else 0  # so that a second process would save time
         with open("set_ups.log", "a") as log:
             print(K, iteration, file=log)
 
     def __call__(self, y):
+        time.sleep(self.pause)
         return self.W @ y
 """
 
@@ -204,6 +208,7 @@ def test_a_draft_takes_the_first_signals():
 
 def test_a_class_is_set_up_once_for_each_cell_while_precision_adds_signals(monkeypatch):
     monkeypatch.setattr(pool, "SHARING", 0)  # so that a second process would soon pay
+    monkeypatch.setattr(pool, "TASK_SECONDS", 0.01)
     Path("learnt.py").write_text(LEARNT)
     method = {"name": "learnt", "function": "learnt.py:Learnt", "iteration": [1, 2]}
     precision = {"asce": 0.001, "max_trials": 220}
