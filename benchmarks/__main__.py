@@ -21,6 +21,7 @@ PARTS = (
     "scaling",
     "pipeline",
     "coverage",
+    "fixed_matrix",
     "unknown_k",
     "false_alarms",
     "calibration",

@@ -50,7 +50,7 @@ POOLS = [
 def by_matrix(cell: Cell) -> Columns:
     for job in jobs([cell]).values():
         run_job(job)
-    T, store = end_of(cell).matrices, Store(cell.problem, cell.method)
+    T, store = end_of(cell).size, Store(cell.problem, cell.method)
     return unit_sums(replace(cell, matrices=T), read_trials(store, Span(0, T, 0, cell.signals)), T)
 
 
@@ -88,7 +88,7 @@ def with_precision(rng: np.random.Generator) -> Table:
     found: dict[str, list[float]] = {}
     for cell in cells(load_study("config/config.yaml")):
         clean = cell.experiment == "gaussian" and cell.problem.smnr == CLEAN
-        if clean and cell.method.name != "lasso" and end_of(cell).matrices >= LONG:
+        if clean and cell.method.name != "lasso" and end_of(cell).size >= LONG:
             sums = by_matrix(cell)
             missed = [run(cell, sums, rng)[0] for _ in range(RUNS)]
             found.setdefault(str(cell.method), []).append(1 - np.mean(missed))

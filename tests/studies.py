@@ -116,7 +116,7 @@ def reported(study):
 
 def rows_of(cell):
     """A cell's trials, less their times."""
-    span = Span(0, end_of(cell).matrices, 0, cell.signals)
+    span = Span.of(cell, end_of(cell).size)
     parts = list(read_trials(Store(cell.problem, cell.method), span))
     return {n: np.concatenate([part[n] for part in parts]) for n in COLUMNS if n != "seconds"}
 

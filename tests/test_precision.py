@@ -65,7 +65,7 @@ def test_the_outcome_does_not_depend_on_what_was_stored():
 def test_pairs_are_compared_on_the_trials_that_they_share():
     omp, sp = cell(), cell("sp")
     compute(omp, sp)
-    ends = [end_of(own).matrices for own in (omp, sp)]
+    ends = [end_of(own).size for own in (omp, sp)]
     assert ends[0] != ends[1]
     tables = summarise([omp, sp])
     assert tables["summary"]["trials"].tolist() == [100 * end for end in ends]

@@ -67,7 +67,7 @@ def run(
     cores : int, optional
         The number of cores to use. By default, all of them.
     draft : bool, optional
-        Whether to run only its first few matrices, into `results/NAME-draft/`.
+        Whether to run only its first few trials, into `results/NAME-draft/`.
 
     Returns
     -------

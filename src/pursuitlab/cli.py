@@ -21,9 +21,7 @@ def make_parser() -> argparse.ArgumentParser:
         description="Run a study, by default the paper's. Other flags and targets go to Snakemake.",
         allow_abbrev=False,
     )
-    run.add_argument(
-        "--draft", action="store_true", help="a first look, from the first few matrices"
-    )
+    run.add_argument("--draft", action="store_true", help="a first look, from the first few trials")
     # These are here for --help. Snakemake's parser reads them.
     run.add_argument("--cores", "-c", nargs="?", metavar="N", help="cores to use (default: all)")
     run.add_argument(

@@ -31,7 +31,7 @@ def summarise(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> dict[str, p
     """The tables "summary", "least" and "seconds", from the files that the cells' jobs wrote."""
     rows: dict[str, list[Row]] = defaultdict(list)
     for cell, numbers in zip(cells, measured(cells, slices), strict=True):
-        names = row_of(replace(cell, matrices=numbers["matrices"]))
+        names = row_of(replace(cell, matrices=numbers["matrices"], signals=numbers["signals"]))
         times = {column: numbers[column] for column in _TIMES if column in numbers}
         others = {*names, *times, LEAST}
         metrics = {column: value for column, value in numbers.items() if column not in others}
@@ -54,7 +54,7 @@ def settings_of(cell: Cell) -> Row:
 
 def _pieces(cell: Cell) -> Iterator[tuple[Store, Shard, Span]]:
     store = Store(cell.problem, settled(cell).method)
-    pieces, _ = store.find(Span(0, end_of(cell).matrices, 0, cell.signals))
+    pieces, _ = store.find(Span.of(cell, end_of(cell).size))
     return ((store, shard, piece) for shard, piece in pieces)
 
 

@@ -38,13 +38,14 @@ def trials_of(wanted: list[Cell], folder: Path, partial: bool = False) -> pd.Dat
     for cell in wanted:
         tuned = as_tuned(cell, folder)
         store = Store(cell.problem, (tuned or cell).method, folder)
-        whole = Span(0, reached(cell, store), 0, cell.signals)
+        whole = Span.of(cell, reached(cell, store))
         missing = store.find(whole)[1]
         if not partial and (missing or not extent(cell, folder)):
             raise UserError(f"{cell} lacks trials: run the study, or give partial=True")
         if not tuned:
             continue
-        row = row_of(replace(cell, matrices=whole.stop), folder) | cell.settings
+        row = row_of(replace(cell, matrices=whole.stop, signals=whole.last), folder)
+        row |= cell.settings
         spans = sorted(whole.without(missing))
         for part in (part for span in spans for part in read_trials(store, span)):
             flags = {"failed": part["failed"] != 0}

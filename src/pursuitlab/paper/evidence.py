@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from pursuitlab.analysis.verdicts import Check
 from pursuitlab.paper.published import name
 from pursuitlab.problems.problem import Problem
 from pursuitlab.study.cell import Cell, Method
+from pursuitlab.study.sampling import size_of
 
 Condition = tuple[str, float]  # the signal and the SMNR
 Pairs = Sequence[tuple[Method, Method]]
@@ -71,6 +73,8 @@ class Evidence:
         """
         keys = tuple(_key(run, method) for method in comparison.methods)
         whole = list(map(self._alone, keys))
+        if run.matrices == 1:  # the claims are about random matrices, not about one of them
+            return replace(comparison.estimate(*self._together(keys)), trusted=False)
         if len({metrics.trials for metrics in whole}) > 1:
             paired = comparison.estimate(*self._together(keys))
             if paired.trusted:
@@ -82,7 +86,7 @@ class Evidence:
         cells = [self._cells[_key(run, method)] for method in comparison.methods]
         if not any(cell.precision for cell in cells):
             return None
-        first = (measure(cell, run.matrices) for cell in cells)
+        first = (measure(cell, size_of(cell)) for cell in cells)
         return run.matrices * run.signals, comparison.estimate(*first)
 
 

@@ -8,7 +8,7 @@ from pursuitlab.pipeline.render import make_tables, read_results
 from pursuitlab.report.numbers import running_times
 from pursuitlab.report.page import Contents, write_report
 from pursuitlab.report.tuning import choices, edge_warnings
-from pursuitlab.study.notes import warnings
+from pursuitlab.study.notes import fixed_matrix_remarks, warnings
 
 
 def claims(outputs: Outputs) -> None:
@@ -24,6 +24,7 @@ def report(outputs: Outputs) -> None:
     doubts = [*warnings(outputs.cells), *edge_warnings(outputs.views.values())]
     for doubt in doubts:
         print(f"Warning: {doubt}", file=sys.stderr)
+    doubts += fixed_matrix_remarks(outputs.cells)  # for the report's readers alone
     contents = Contents(
         *(outputs.study, outputs.layout, outputs.views, read_results(outputs), outputs.read),
         *(outputs.charts, outputs.figures, shown, doubts),

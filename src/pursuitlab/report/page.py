@@ -26,7 +26,7 @@ from pursuitlab.report.tables import Table
 from pursuitlab.study.schema import Study
 
 DRAFT = (
-    "This is a draft, from the first few matrices of each experiment. It shows the shape of the "
+    "This is a draft, from the first few trials of each experiment. It shows the shape of the "
     "curves, but its numbers are rough and it has no timings or verdicts. Do not quote it: run the "
     "study in full, which reuses these trials."
 )

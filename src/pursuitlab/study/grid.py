@@ -30,6 +30,7 @@ MOST_CELLS = 20_000
 MOST_TRIALS = 10**9  # of all cells together, and of one with `precision`
 DRAFT_MATRICES = 3  # a draft has so many, or one in DRAFT_RATIO if that is more
 DRAFT_RATIO = 30
+DRAFT_SIGNALS = 30  # the same, for the signals of `matrices: 1`
 
 
 def cells(study: Study) -> list[Cell]:
@@ -62,6 +63,8 @@ def _cells(study: Study, section: str, experiments: Mapping[str, Experiment]) ->
             for (problem, delta, rho), method in possible(study.seed, e):
                 method = _depending(method, study.depends_of(e))
                 signals = _signals(e.signals, problem)
+                if study.draft and e.matrices == 1:
+                    signals = min(signals, max(DRAFT_SIGNALS, signals // DRAFT_RATIO))
                 precision = _precision(e, signals) if section == "experiments" else None
                 cell = Cell(name, problem, method, e.matrices, signals, e.success, precision)
                 cell = replace(cell, delta=delta, rho=rho)

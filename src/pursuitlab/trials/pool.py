@@ -42,7 +42,8 @@ SHARING = 10  # a second process repeats a class's set-up only to save about so 
 class Pace:
     """How long a trial of each cell takes."""
 
-    def __init__(self) -> None:
+    def __init__(self, repeat_set_ups: bool = True) -> None:
+        self._repeat_set_ups = repeat_set_ups
         self._cells: dict[str, tuple[int, float]] = {}
         self._set_ups: dict[str, float] = {}
 
@@ -50,6 +51,8 @@ class Pace:
         trials, seconds = self._cells.get(store.stem, (0, 0.0))
         self._cells[store.stem] = trials + 1, seconds + float(rows.columns["seconds"][0])
         self._set_ups[store.stem] = float(rows.columns.get("setup_seconds", [0])[0])
+        if "setup_seconds" in rows.columns and not self._repeat_set_ups:
+            self._set_ups[store.stem] = math.inf  # so that it never pays to share
 
     def lot_size(self, store: Store) -> int:
         trials, seconds = self._cells.get(store.stem, (0, 0.0))
@@ -109,10 +112,12 @@ class Pool:
         self._lost_set_ups: dict[Hashable, str] = {}  # how each cost a process: none is tried again
         self._grace, self._slowest = float(GRACE), 0.0
         self._now = _Clock()
+        self._resting: dict[_Worker | None, float] = {}  # until when, after a search in vain
 
-    def compute(self, gaps: Sequence[Gap], ledger: Ledger) -> None:
+    def compute(self, gaps: Sequence[Gap], ledger: Ledger, repeat_set_ups: bool = True) -> None:
         self._waiting = deque(sorted(self._lots(gaps), key=_turn))
-        pace = Pace()
+        self._resting.clear()
+        pace = Pace(repeat_set_ups)
         while busy := self._hand_out(pace):
             soonest = min(worker.deadline or math.inf for worker in busy)
             wait([worker.pipe for worker in busy], max(0, min(TICK, soonest - self._now())))
@@ -161,6 +166,8 @@ class Pool:
 
     def _next(self, worker: _Worker | None, pace: Pace) -> Lot | None:
         """A worker keeps to the instance that it has, and leaves the others theirs."""
+        if self._now() < self._resting.get(worker, 0) and any(w.lot for w in self.workers):
+            return None
         held = {other.set_up for other in self.workers} - {None}
         waiting: Counter[Hashable] = Counter()
         best = None
@@ -176,6 +183,7 @@ class Pool:
             if best is not None and not (worker and worker.set_up and n < LOOK_AHEAD):
                 break
         if best is None:
+            self._resting[worker] = self._now() + TASK_SECONDS
             return None
         lot = self._waiting[best]
         del self._waiting[best]

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 from pursuitlab.files.atomic import write_text
 from pursuitlab.problems.problem import Problem
 from pursuitlab.study.cell import Cell, Method
+from pursuitlab.study.sampling import has_fixed_matrix, largest_size, size_of
+from pursuitlab.trials.classes import is_set_up_with_iteration
 from pursuitlab.trials.fingerprint import SHARDS, digest, identity
 from pursuitlab.trials.span import Span
 
@@ -62,6 +64,8 @@ class Store:
     def run(self) -> tuple[str, float | None, str]:
         """The same for the stores of one generator's iterations, which one run can fill."""
         if not self.method.function or self.method.run is self.method:
+            return self.key
+        if is_set_up_with_iteration(self.method.function):
             return self.key
         return Store(self.problem, self.method.run, self.folder).key
 
@@ -113,7 +117,7 @@ def _list(folder: Path, *_state: Any) -> dict[str, list[Shard]]:
 class Extent(NamedTuple):
     """Where a cell's trials end."""
 
-    matrices: int
+    size: int  # its matrices, or its signals if it has `matrices: 1`
     note: str = ""  # "capped" or "no error seen", if `precision` was not met
 
 
@@ -121,7 +125,8 @@ def extent_file(cell: Cell, folder: Path = SHARDS) -> Path:
     store = Store(cell.problem, cell.method, folder)
     success = cell.precision and "success_rate" in dict(cell.precision.widths) and cell.success
     rule = STOPPING, cell.matrices, cell.signals, cell.precision, success, store.key
-    return folder / f"{store.stem}_{digest([*rule, *_senses(cell)])}.json"
+    fixed = ["fixed matrix"] if has_fixed_matrix(cell) else []  # releases counted matrices there
+    return folder / f"{store.stem}_{digest([*rule, *_senses(cell), *fixed])}.json"
 
 
 def extent(cell: Cell, folder: Path = SHARDS) -> Extent | None:
@@ -129,19 +134,19 @@ def extent(cell: Cell, folder: Path = SHARDS) -> Extent | None:
     if not (own := as_tuned(cell, folder)):
         return None
     if not cell.precision:
-        return Extent(cell.matrices)
+        return Extent(size_of(cell))
     end = _recalled(extent_file(own, folder), "extent")
     return end and Extent(*end)
 
 
 def reached(cell: Cell, store: Store) -> int:
-    """A cell's matrices, as far as they are known while `precision` is still adding them."""
+    """A cell's size, as far as it is known while `precision` is still adding trials."""
     if end := extent(cell, store.folder):
-        return end.matrices
+        return end.size
     if not cell.precision:
-        return cell.matrices
-    stored = max((shard.span.stop for shard in store.shards()), default=0)
-    return max(cell.matrices, min(stored, cell.precision.max_trials // cell.signals))
+        return size_of(cell)
+    stored = max((shard.span.size_in(cell) for shard in store.shards()), default=0)
+    return max(size_of(cell), min(stored, largest_size(cell)))
 
 
 def store_extent(cell: Cell, end: Extent) -> None:
