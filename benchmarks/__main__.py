@@ -22,6 +22,7 @@ PARTS = (
     "scaling",
     "pipeline",
     "coverage",
+    "fixed_matrix",
     "unknown_k",
     "false_alarms",
     "calibration",

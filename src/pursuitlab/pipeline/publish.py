@@ -9,7 +9,7 @@ from pursuitlab.report.caveats import solver_warnings, tol_is_capped
 from pursuitlab.report.numbers import running_times
 from pursuitlab.report.page import Contents, write_report
 from pursuitlab.report.tuning import choices, edge_warnings
-from pursuitlab.study.notes import warnings
+from pursuitlab.study.notes import fixed_matrix_remarks, warnings
 
 
 def claims(outputs: Outputs) -> None:
@@ -26,6 +26,7 @@ def report(outputs: Outputs) -> None:
     doubts += [*tol_is_capped(outputs.cells), *solver_warnings(outputs.cells)]
     for doubt in doubts:
         print(f"Warning: {doubt}", file=sys.stderr)
+    doubts += fixed_matrix_remarks(outputs.cells)  # for the report's readers alone
     contents = Contents(
         *(outputs.study, outputs.layout, outputs.views, read_results(outputs), outputs.read),
         *(outputs.charts, outputs.figures, shown, doubts),
