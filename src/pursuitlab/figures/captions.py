@@ -14,6 +14,7 @@ from pursuitlab.figures.axes import (
 )
 from pursuitlab.figures.text import joined
 from pursuitlab.study.cell import Cell, is_number, plain
+from pursuitlab.study.sampling import has_fixed_matrix
 
 
 def bands(cells: Sequence[Cell], shown_as: str = "Bands or bars") -> str:
@@ -23,7 +24,7 @@ def bands(cells: Sequence[Cell], shown_as: str = "Bands or bars") -> str:
 
 def on_one_matrix(cells: Sequence[Cell]) -> str:
     """What intervals are over, if that is not the matrices."""
-    fixed = [bool(cell.problem.matrix.file) or cell.matrices == 1 for cell in cells]
+    fixed = [has_fixed_matrix(cell) for cell in cells]
     if not any(fixed):
         return ""
     start = "The matrix is fixed, so" if all(fixed) else "Where the matrix is fixed,"
