@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from studies import ROOT, compute, reported, summarised
 
@@ -160,3 +161,11 @@ def test_kinds_are_bounded_and_no_trial_is_lost():
     kinds = by_kind(Warned("x" * (n + 1), [n]) for n in range(100))
     assert (len(kinds), kinds[-1].message) == (MOST_KINDS + 1, OTHER_KINDS)
     assert [row for kind in kinds for row in kind.rows] == list(range(100))
+
+
+def test_the_signals_that_precision_adds_to_one_matrix_are_counted():
+    more = "precision: {asce: 0.001, max_trials: 40}"
+    outputs = summarised(study_of("{name: omp, tol: 0.3}", matrices=1, more=more))
+    (row,) = pd.read_csv("results/mine/summary.csv").itertuples()
+    assert row.signals == 40
+    assert row.warned == sum(warned_alone(replace(outputs.cells[0], signals=40))) > 5

@@ -16,6 +16,7 @@ from pursuitlab.analysis.swept import option_columns, setting_columns
 from pursuitlab.analysis.warned import cell_warnings, warned_column
 from pursuitlab.files.atomic import write_text
 from pursuitlab.study.cell import Cell, is_number
+from pursuitlab.study.sampling import size_of
 from pursuitlab.trials.machine import REPORTING, versions
 from pursuitlab.trials.shard import Shard, Store
 from pursuitlab.trials.span import Span
@@ -32,18 +33,19 @@ _TIMES = ("seconds", "setup_seconds")
 def summarise(cells: Sequence[Cell], slices: Iterable[Path] = ()) -> dict[str, pd.DataFrame]:
     """The tables "summary", "least" and "seconds", from the files that the cells' jobs wrote."""
     rows: dict[str, list[Row]] = defaultdict(list)
-    extents: dict[str, list[tuple[Cell, int]]] = defaultdict(list)  # each row's cell and matrices
+    extents: dict[str, list[tuple[Cell, int]]] = defaultdict(list)  # each row's cell and size
     for cell, numbers in zip(cells, measured(cells, slices), strict=True):
-        names = row_of(replace(cell, matrices=numbers["matrices"], signals=numbers["signals"]))
+        ended = replace(cell, matrices=numbers["matrices"], signals=numbers["signals"])
+        names = row_of(ended)
         times = {column: numbers[column] for column in _TIMES if column in numbers}
         others = {*names, *times, LEAST}
         metrics = {column: value for column, value in numbers.items() if column not in others}
         rows["summary"].append(names | metrics | settings_of(cell))
-        extents["summary"].append((cell, numbers["matrices"]))
+        extents["summary"].append((cell, size_of(ended)))
         rows["seconds"].append(names | times)
         if cell.precision:
             rows["least"].append(row_of(cell) | numbers[LEAST] | settings_of(cell))
-            extents["least"].append((cell, cell.matrices))
+            extents["least"].append((cell, size_of(cell)))
     tables = {name: pd.DataFrame(rows[name]) for name in ("summary", "seconds")}
     tables["least"] = pd.DataFrame(rows["least"], columns=tables["summary"].columns)
     for table in tables.values():
@@ -58,7 +60,7 @@ def _extended(
     table: pd.DataFrame, cells: Sequence[Cell], extents: Sequence[tuple[Cell, int]]
 ) -> pd.DataFrame:
     """With the count of warned trials and the swept options. They come last, so no other moves."""
-    counts = [cell_warnings(cell, matrices).total for cell, matrices in extents]
+    counts = [cell_warnings(cell, size).total for cell, size in extents]
     shown = [settled(cell) for cell, _ in extents]
     columns = {warned_column(cells): pd.Series(counts, dtype="Int64")}
     columns |= option_columns(cells, [cell.method for cell in shown], taken=table.columns)

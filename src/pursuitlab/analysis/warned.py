@@ -56,10 +56,10 @@ def warnings_in(store: Store, span: Span) -> Warnings:
     return Warnings(by_kind(found), unrecorded.ravel())
 
 
-def cell_warnings(cell: Cell, matrices: int) -> Warnings:
-    """Those of a cell's trials on its first matrices."""
+def cell_warnings(cell: Cell, size: int) -> Warnings:
+    """Those of a cell's trials on its first `size` matrices, or signals if it has one matrix."""
     store = Store(cell.problem, settled(cell).method)
-    return warnings_in(store, Span(0, matrices, 0, cell.signals))
+    return warnings_in(store, Span.of(cell, size))
 
 
 def warned_column(cells: Iterable[Cell]) -> str:

@@ -42,7 +42,7 @@ def solver_warnings(cells: Iterable[Cell]) -> Iterator[str]:
     trials: dict[str, Counter[str]] = defaultdict(Counter)  # by kind, and then by method
     unrecorded = []
     for cell in cells:
-        found = cell_warnings(cell, end_of(cell).matrices)
+        found = cell_warnings(cell, end_of(cell).size)
         for message, rows in found.kinds:
             examples.setdefault(kind_of(message), message)
             trials[kind_of(message)][str(cell.method)] += len(rows)

@@ -65,7 +65,7 @@ class Store:
         """The same for the stores of one generator's iterations, which one run can fill."""
         if self.method.run is self.method:
             return self.key
-        if is_set_up_with_iteration(self.method.function):
+        if self.method.function and is_set_up_with_iteration(self.method.function):
             return self.key
         return Store(self.problem, self.method.run, self.folder).key
 
