@@ -15,6 +15,7 @@ from pursuitlab.analysis.warned import cell_warnings
 from pursuitlab.problems.problem import Problem
 from pursuitlab.problems.source import Source
 from pursuitlab.study.cell import Cell, Method
+from pursuitlab.study.sampling import size_of
 from pursuitlab.trials import storage, worker
 from pursuitlab.trials.ledger import Ledger
 from pursuitlab.trials.methods import solve
@@ -83,7 +84,7 @@ def test_the_count_follows_trials_through_several_shards_and_another_timeout():
     compute(SHORT)
     compute(larger := replace(SHORT, matrices=3, signals=8))
     for cell in (larger, replace(SHORT, matrices=1, signals=7)):
-        assert cell_warnings(cell, cell.matrices).flags.tolist() == warned_alone(cell)
+        assert cell_warnings(cell, size_of(cell)).flags.tolist() == warned_alone(cell)
     timed = replace(larger, method=replace(SHORT.method, timeout=100.0))
     Ledger().salvage(Store(PROBLEM, timed.method), Span(0, 3, 0, 8))
     assert cell_warnings(timed, 3).flags.tolist() == warned_alone(larger)
