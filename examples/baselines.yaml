@@ -23,7 +23,7 @@ experiments:
       - gomp
       - iht
       - amp
-      - {name: mcp, lam: &lams [0.04, 0.08, 0.12, 0.17, 0.25, 0.35]}
+      - {name: mcp, lam: &lams [0.02, 0.04, 0.08, 0.12, 0.17, 0.25, 0.35, 0.5, 0.7, 1]}
       - {name: scad, lam: *lams}
       - reweighted
       - {name: ista, lam: known, iteration: 100}
