@@ -25,6 +25,15 @@ def large(monkeypatch):
     monkeypatch.setattr("pursuitlab.solvers.gram.GRAM_BYTES", 12_000)
 
 
+@pytest.fixture
+def short_runs(monkeypatch):
+    """The baselines stop early, for tests of what `recover` promises of any answer."""
+    for module in ("convex.ista", "bayes.amp", "greedy.iht"):
+        monkeypatch.setattr(f"pursuitlab.solvers.{module}.MOST_ITERATIONS", 20)
+    monkeypatch.setattr("pursuitlab.solvers.convex.concave.PATH_FACTOR", 0.1)
+    monkeypatch.setattr("pursuitlab.solvers.convex.concave.PATH_STEPS", 5)
+
+
 @pytest.fixture(autouse=True)
 def lone_calls_in_numpy(monkeypatch):
     """What a lone call runs would otherwise depend on the tests before it."""

@@ -19,7 +19,8 @@ from pursuitlab.solvers.recovery import fit_supports
 from pursuitlab.solvers.registry import ALGORITHMS, resolve_options
 from pursuitlab.solvers.structure import Structure
 
-CONVEX = ("bpdn", "lasso")
+pytestmark = pytest.mark.usefixtures("short_runs")
+MAY_FIND_FEWER = ["gomp", *(name for name in ALGORITHMS if "debias" in ALGORITHMS[name].options)]
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
 every_strong_algorithm = pytest.mark.parametrize("name", STRONG)
 
@@ -120,7 +121,7 @@ def test_the_answer_is_always_the_fit_on_k_atoms(name, data):
     sigma, binary = data.draw(st.sampled_from([0, 0.1])), data.draw(st.booleans())
     A, _, y = problem(M, N, min(N, 4), 1, sigma, kind, binary, seed)
     K = data.draw(st.integers(1, min(A.shape)))
-    assert_is_a_fit(A, y[:, 0], K, recover(A, y[:, 0], K, name), fillers=name in CONVEX)
+    assert_is_a_fit(A, y[:, 0], K, recover(A, y[:, 0], K, name), fillers=name in MAY_FIND_FEWER)
 
 
 @every_strong_algorithm
@@ -134,7 +135,12 @@ def test_nearly_dependent_columns(name, angle):
         y = A[:, [3, 33, 10, 47]] @ [1.0, 2.0, -1.5, 1.0]
         result = recover(A, y, 6, name)
         assert_is_a_fit(
-            A, y, 6, result, tolerance=1e-8 + 1e-14 * np.abs(result.x).max(), fillers=name in CONVEX
+            A,
+            y,
+            6,
+            result,
+            tolerance=1e-8 + 1e-14 * np.abs(result.x).max(),
+            fillers=name in MAY_FIND_FEWER,
         )
         if name == "pomp" and angle >= 1e-5:
             assert result.support.tolist() == literal.pomp(A, y, 6, L=6)

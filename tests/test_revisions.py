@@ -73,6 +73,8 @@ def results(name, auto):
         cases = {"auto": (noisy, "auto", {}), "auto, less noise": (fixed_problem(0.03), "auto", {})}
     weights, sums = np.random.RandomState(1).randn(N, SIGNALS), {}
     for case, (problem, told, options) in cases.items():
+        if name in ("ista", "fista"):  # which would take seconds to converge
+            options = {"iteration": 100} | options
         result = recover(*problem, told, name, **options)
         # Where fewer atoms fit y exactly, rounding picks the rest.
         used = (np.abs(result.x) > 1e-6).T.tobytes()

@@ -75,8 +75,8 @@ def test_neither_jobs_nor_saving_change_a_trial(T, S, monkeypatch):
 def test_only_new_trials_are_computed(monkeypatch):
     cell, solved = Cell("", PROBLEM, Method("omp"), 10, 30), []
     compute(cell)
-    solve = run.solve
-    monkeypatch.setattr(run, "solve", lambda *a: solved.append(len(a[3].y)) or solve(*a))
+    solve = run.solve_run
+    monkeypatch.setattr(run, "solve_run", lambda *a: solved.append(len(a[3].y)) or solve(*a))
     for T, S, new in ((20, 30, 300), (5, 30, 0), (20, 130, 2000), (15, 70, 0)):
         solved.clear()
         compute(replace(cell, matrices=T, signals=S, success=0.3))

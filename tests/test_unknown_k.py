@@ -22,7 +22,10 @@ from pursuitlab.solvers.fast import forward
 from pursuitlab.solvers.order import pruning
 from pursuitlab.solvers.registry import ALGORITHMS
 
-pytestmark = pytest.mark.filterwarnings("ignore:with K = .auto. this algorithm")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:with K = .auto. this algorithm"),
+    pytest.mark.usefixtures("short_runs"),
+]
 TOLD = [name for name, record in ALGORITHMS.items() if not record.chooses_k]
 every_algorithm = pytest.mark.parametrize("name", TOLD)
 every_strong_algorithm = pytest.mark.parametrize("name", [name for name in TOLD if name in STRONG])

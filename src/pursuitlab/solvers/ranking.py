@@ -24,8 +24,10 @@ def largest(values: Floats, count: int, tie: float = TIE) -> Ints:
     -------
     ndarray of shape (count,)
     """
-    if count <= 1:
-        return (values >= values.max() - tie).argmax(keepdims=True)[:count]
+    if count == 0:
+        return np.zeros(0, np.int64)
+    if count == 1:
+        return (values >= values.max() - tie).argmax(keepdims=True)
     cutoff = np.partition(values, -count)[-count]
     contenders = np.flatnonzero(values >= cutoff - tie)
     order = contenders[np.argsort(-values[contenders])]
