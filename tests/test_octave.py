@@ -411,12 +411,17 @@ def test_octave_ends_with_its_job_and_leaves_no_file(how):
         f"run_job(*jobs(cells(load_study({written!r}))).values(), 1)"
     )
     variables = os.environ | {"PID_FILE": str(pid_file), "TMPDIR": str(temporary)}
-    job = subprocess.Popen([sys.executable, "-c", script], env=variables, start_new_session=True)
+    job = subprocess.Popen(
+        [sys.executable, "-c", script],
+        env=variables,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # `&` ignores it
+    )
     try:
         assert soon(lambda: pid_file.exists() and pid_file.read_text())
         family = [child.pid for child in psutil.Process(job.pid).children(recursive=True)]
     finally:
         os.killpg(job.pid, how)
-        job.wait()
+        job.wait(60)
     assert int(pid_file.read_text()) in family and have_ended(family)
     assert not [*temporary.iterdir(), *Path().rglob("octave-workspace")]
