@@ -9,11 +9,12 @@ from drawing import drawn, experiment, legend, marks, results, strokes
 from scipy.special import expit
 from scipy.stats import norm
 from sklearn.linear_model import LogisticRegression
-from studies import ROOT, pursuitlab
+from studies import ROOT, reported
 
 from pursuitlab.analysis.phase import donoho_tanner, half_point
 from pursuitlab.figures.marks import OUTSIDE_GRID, SOME_FAILED
 from pursuitlab.figures.phase import transitions
+from pursuitlab.pipeline.render import figure
 from pursuitlab.study.load import load_study
 
 GALLERY = ("donoho_tanner", "dai_milenkovic", "tropp_gilbert")
@@ -87,6 +88,7 @@ def test_the_gallery_shows_each_example_as_it_is(name):
     assert text[text.index("name:") :] in (ROOT / "docs/gallery.md").read_text()
 
 
+@pytest.mark.usefixtures("scratch")
 def test_the_gallerys_experiments_run_small(tmp_path):
     study, *others = (load_study(ROOT / f"examples/{name}.yaml") for name in GALLERY)
     for other in others:
@@ -97,7 +99,9 @@ def test_the_gallerys_experiments_run_small(tmp_path):
     for own in study.experiments.values():
         own.matrices, own.signals = 4, 5
     (tmp_path / "small.yaml").write_text(study.to_yaml())
-    pursuitlab(tmp_path, "run", "small.yaml")
+    outputs = reported(tmp_path / "small.yaml")
+    for name in ("l1_phase", "l1_transition", "rate", "recovered"):
+        figure(outputs, name)
 
     figures = {path.stem for path in (tmp_path / "figures/donoho_tanner").glob("*.pdf")}
     assert {"l1_phase", "l1_transition", "rate", "recovered"} <= figures
