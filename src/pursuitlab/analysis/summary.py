@@ -90,7 +90,7 @@ def failed_trials(cells: Sequence[Cell]) -> pd.DataFrame:
                 own += [
                     (t, s, fault, cell.problem.rebuilding(t, s))
                     for (t, s), fault in zip(trials, record["faults"], strict=True)
-                    if (piece & Span(t, t + 1, s, s + 1)).trials
+                    if piece.contains(t, s)
                 ]
         rows += [
             (cell.experiment, str(cell.method), str(cell.problem), *row) for row in sorted(own)

@@ -47,9 +47,7 @@ def warnings_in(store: Store, span: Span) -> Warnings:
             t, s = np.unravel_index(rows, shard.span.shape)
             t = t + shard.span.start
             s = s + shard.span.first
-            is_inside = (
-                (piece.start <= t) & (t < piece.stop) & (piece.first <= s) & (s < piece.last)
-            )
+            is_inside = piece.contains(t, s)
             rows_in_span = (t - span.start) * span.shape[1] + s - span.first
             if is_inside.any():
                 found.append(Warned(message, rows_in_span[is_inside].tolist()))

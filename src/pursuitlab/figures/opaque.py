@@ -50,7 +50,9 @@ def _flatten(artist: Any, *parts: str) -> None:
     # Patches and collections have their alpha in their colours already.
     alpha = artist.get_alpha() if isinstance(artist, Line2D | Text) else None
     colours = {part: to_rgba_array(getattr(artist, f"get_{part}")(), alpha) for part in parts}
-    if not any(((rgba[:, 3] > 0) & (rgba[:, 3] < 1)).any() for rgba in colours.values()):
+    opacities = np.concatenate([rgba[:, 3] for rgba in colours.values()])
+    is_translucent = (opacities > 0) & (opacities < 1)
+    if not is_translucent.any():
         return
     artist.set_alpha(None)
     if is_collection:

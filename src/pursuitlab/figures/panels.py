@@ -123,8 +123,10 @@ def draw_curves(
         off = points.off[pick] & (left <= x) & (x <= right)
         if chart.marks and off.any():
             keys[OFF_SCALE] = mark = arrowhead(up=metric.better < 0)
-            for at, look in ((x[off], mark | {"color": colour}), (x[off & failed[pick]], cross())):
-                ax.plot(at, [worst] * len(at), **AT_THE_EDGE, **look)
+            edge = np.full(len(x), worst)
+            crossed = off & failed[pick]
+            ax.plot(x[off], edge[off], **AT_THE_EDGE, **mark, color=colour)
+            ax.plot(x[crossed], edge[crossed], **AT_THE_EDGE, **cross())
         reasons = [
             [] if perfect else metric.doubts(row)
             for row, perfect in zip(points.rows, points.flawless, strict=True)

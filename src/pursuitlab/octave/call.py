@@ -17,8 +17,12 @@ _ARGUMENT = re.compile(
     r"""\s*(?:
         '(?P<single_quoted>(?:[^']|'')*)'
       | "(?P<double_quoted>(?:[^"]|"")*)"
-      | (?P<number>[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[Ii]nf|NaN|nan))
-      | (?P<word>[^\W\d]\w*|\[\s*\])
+      | (?P<number>[-+]?(?:
+            (?:\d+\.?\d* | \.\d+)  # digits, as in 2, 2.5 and .5
+            (?:[eE][-+]?\d+)?      # an exponent
+          | [Ii]nf | NaN | nan
+        ))
+      | (?P<word>[^\W\d]\w* | \[\s*\])  # a name, or []
     )\s*(?:,(?=\s*\S)|\Z)""",
     re.VERBOSE,
 )

@@ -12,6 +12,7 @@ from pursuitlab.octave.call import read_code
 from pursuitlab.problems.paths import is_users
 
 CODE_SUFFIXES = (".m", ".mex", ".oct")
+# A name with a suffix, between quotes, such as 'data/Phi.mat'.
 _QUOTED_FILE = re.compile(r"""(?<=['"])[\w./-][\w ./-]{0,200}\.[A-Za-z]\w{0,9}(?=['"])""")
 
 

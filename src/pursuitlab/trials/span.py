@@ -1,7 +1,7 @@
 """Rectangles of trials, by matrix and signal."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,12 @@ class Span(NamedTuple):
     def numbers(self) -> np.ndarray:
         """Each trial's t, and each trial's s."""
         return np.mgrid[self.start : self.stop, self.first : self.last].reshape(2, -1)
+
+    def contains(self, t: Any, s: Any) -> Any:
+        """Whether it has the trial (t, s). For arrays of one shape, that of each pair."""
+        has_matrix = (self.start <= t) & (t < self.stop)
+        has_signal = (self.first <= s) & (s < self.last)
+        return has_matrix & has_signal
 
     def within(self, whole: "Span") -> tuple[slice, slice]:
         """Where it lies in an array of `whole`'s shape."""

@@ -100,7 +100,8 @@ def best_threshold(delta: float, is_complex: bool) -> float:
     tau = np.linspace(0.01, 6, 6000)
     # The mean squared error of soft thresholding in unit noise, at zero and at a huge value.
     if is_complex:
-        at_zero = np.exp(-(tau**2)) - 2 * math.sqrt(math.pi) * tau * ndtr(-math.sqrt(2) * tau)
+        gaussian_tail = ndtr(-math.sqrt(2) * tau)
+        at_zero = np.exp(-(tau**2)) - 2 * math.sqrt(math.pi) * tau * gaussian_tail
     else:
         density = np.exp(-(tau**2) / 2) / math.sqrt(2 * math.pi)
         at_zero = 2 * ((1 + tau**2) * ndtr(-tau) - tau * density)
